@@ -87,7 +87,7 @@ class Chain(Protocol):
     """True at first: a broken protocol rule raises Violation. Ratings raise either way."""
 
     recording: bool
-    """False at first. Switch it on before the edges whose `transitions` are wanted."""
+    """False at first, when edges older than ten seconds are forgotten. Switch it on to keep all `transitions`."""
 
     @property
     def channels(self) -> int:

@@ -1,0 +1,56 @@
+"""Put chips in a socket."""
+
+from bench.virtual.chips.datasheets import DATASHEETS, Datasheet, ShiftDatasheet, datasheet_for
+from bench.virtual.chips.defects import WRONG_PART, parse_defect
+from bench.virtual.chips.easyset_chain import BYTE_SHIFTS, EasySetChain
+from bench.virtual.chips.easyset_referee import EasySetReferee
+from bench.virtual.chips.interface import Chain, Pin
+from bench.virtual.chips.referee import Referee
+from bench.virtual.chips.shift_chain import ShiftChain
+from bench.virtual.chips.shift_referee import ShiftReferee
+from bench.virtual.chips.sink_die import SinkDie
+from bench.virtual.chips.socketed import Socket
+from bench.virtual.chips.switch_die import SwitchDie
+
+PARTS = tuple(DATASHEETS)
+BYTE_ORDERS = tuple(BYTE_SHIFTS)
+
+
+def build_chain(
+    part: str,
+    seed: int = 0,
+    count: int = 1,
+    defect: str | None = None,
+    temperature: float = 25.0,
+    byte_order: str = "table3",
+) -> Chain:
+    """Make `count` chips for the socket of `part`; `seed` picks the die and `temperature` is in °C.
+
+    `defect` is `name` or `name=value`. It sits in chip 1, except that a wrong part fills the whole chain and that
+    all chips share chip 1's SDO strength, speed and input threshold. Bad arguments raise ValueError.
+    """
+    expected = datasheet_for(part)
+    if count < 1:
+        raise ValueError(f"a chain has at least one chip, not {count}")
+    if byte_order not in BYTE_ORDERS:
+        raise ValueError(f"no byte order {byte_order!r}; choose from {', '.join(BYTE_ORDERS)}")
+    fault = parse_defect(part, defect)
+    fitted = DATASHEETS.get(fault.name.removeprefix(WRONG_PART), expected)
+    socket = _socket(expected, fitted, count)
+    if isinstance(fitted, ShiftDatasheet):
+        return ShiftChain(SinkDie(fitted, seed, fault, temperature), socket, seed)
+    return EasySetChain(SwitchDie(seed, fault, temperature), socket, seed, byte_order)
+
+
+def _socket(expected: Datasheet, fitted: Datasheet, count: int) -> Socket:
+    shifts = isinstance(expected, ShiftDatasheet)
+    if shifts != isinstance(fitted, ShiftDatasheet):
+        # The two families have no pinout in common, so no signal arrives where it would mean anything.
+        return Socket(count, expected.channels, frozenset(), Referee(fitted.name))
+    if fitted is not expected:
+        referee = Referee(fitted.name)
+    elif isinstance(fitted, ShiftDatasheet):
+        referee = ShiftReferee(fitted, count)
+    else:
+        referee = EasySetReferee(count)
+    return Socket(count, expected.channels, frozenset(Pin if shifts else [Pin.SDI]), referee)

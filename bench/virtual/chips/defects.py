@@ -1,0 +1,167 @@
+"""The faults that can be planted in chip 1, and the test that must catch each."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from bench.virtual.chips.datasheets import DATASHEETS, NS, TLC59281, Datasheet, ShiftDatasheet, datasheet_for
+
+WRONG_PART = "wrong_part_"
+
+
+@dataclass(frozen=True)
+class Defect:
+    """A fault, planted as `name` or, where it has a `default`, as `name=value` in `unit`."""
+
+    name: str
+    description: str
+    catches: str
+    default: float | None = None
+    unit: str = ""
+    span: tuple[float, float] = (0.0, math.inf)  # values lie strictly between these
+
+
+class Fault(NamedTuple):
+    """A defect as planted."""
+
+    name: str = ""
+    value: float = 0.0
+
+
+def defects_for(part: str) -> list[Defect]:
+    sheet = datasheet_for(part)
+    own = _shift_defects(sheet) if isinstance(sheet, ShiftDatasheet) else _easyset_defects()
+    return [*own, *_pin_defects(sheet), *_wrong_parts(sheet)]
+
+
+def parse_defect(part: str, text: str | None) -> Fault:
+    if not text:
+        return Fault()
+    name, equals, number = text.partition("=")
+    choices = {defect.name: defect for defect in defects_for(part)}
+    if name not in choices:
+        raise ValueError(f"the {part.upper()} has no defect {name!r}; choose from {', '.join(choices)}")
+    defect = choices[name]
+    return Fault(name, _magnitude(defect, number) if equals else defect.default or 0.0)
+
+
+def _magnitude(defect: Defect, number: str) -> float:
+    if defect.default is None:
+        raise ValueError(f"the defect {defect.name} takes no value")
+    try:
+        value = float(number)
+    except ValueError:
+        value = math.nan
+    low, high = defect.span
+    if not low < value < high or (defect.unit == "bit" and not value.is_integer()):
+        raise ValueError(
+            f"{defect.name} takes a value ({defect.unit}) above {low:g} and below {high:g}, "
+            f"such as {defect.default:g}; got {number!r}"
+        )
+    return value
+
+
+def faulty_channel(sheet: Datasheet) -> int:
+    """The output on which single-channel defects sit."""
+    return 7 if sheet.channels == 16 else 1
+
+
+def _pin_defects(sheet: Datasheet) -> list[Defect]:
+    channel = faulty_channel(sheet)
+    out = f"OUT{channel}"
+    mapping = "channel_map" if isinstance(sheet, ShiftDatasheet) else "byte_order"
+    # Each is beyond the loosest row of its kind.
+    leakage, supply, edge = {
+        "TLC59281": (0.2e-6, 55e-3, 55 * NS),
+        "TLC59731": (0.3e-6, 7e-3, 700 * NS),
+    }.get(sheet.name, (3e-6, 24e-3, 180 * NS))
+    load = f"{sheet.sdo_amps * 1e3:g} mA"
+    return [
+        Defect("open_output", f"{out} has a broken bond wire", "outputs_switch"),
+        Defect("stuck_on", f"{out} never turns off", "outputs_switch"),
+        Defect("swapped_outputs", f"{out} and OUT{channel + 1} are exchanged", mapping),
+        Defect("bridged_outputs", f"{out} is bridged to OUT{channel + 1}", mapping, 1.0, "ohm"),
+        Defect("shorted_output", f"{out} is shorted to ground", "current_limit", 0.5, "ohm"),
+        Defect("shorted_supply", "VDD is shorted to ground", "current_limit", 1.0, "ohm"),
+        Defect("leakage", f"{out} leaks at {sheet.leakage_volts:g} V", "output_leakage", leakage, "A", (0, 1)),
+        Defect("high_supply_current", "VDD draws too much in every state", "supply_current", supply, "A", (0, 1)),
+        Defect("weak_sdo_high", f"a high SDO sags under {load}", "sdo_high", 0.7, "V"),
+        Defect("weak_sdo_low", f"a low SDO lifts under {load}", "sdo_low", 0.7, "V"),
+        Defect("high_threshold", "the inputs switch too near VDD", "input_high", 0.85, "× VDD", (0, 1)),
+        _slow("slow_output", "the outputs rise and fall slowly", "output_edge", edge),
+    ]
+
+
+def _slow(name: str, description: str, catches: str, seconds: float) -> Defect:
+    return Defect(name, description, catches, seconds, "s", (0, 1e-4))
+
+
+def _shift_defects(sheet: ShiftDatasheet) -> list[Defect]:
+    fast = sheet is TLC59281
+    delay, sdo_delay, weakness = (50 * NS, 36 * NS, 5.5) if fast else (150 * NS, 55 * NS, 8.0)
+    other_latch = "a transparent" if sheet.edge_latch else "an edge-triggered"
+    shared = [
+        Defect("stuck_register_bit", "a register bit is stuck low", "register_length", 7, "bit", (-1, 16)),
+        Defect("short_register", "the register has 15 stages", "register_length"),
+        Defect("pattern_sensitive", "the word 0x5555 loses a bit in the register", "loopback"),
+        Defect("slow_clock", "clock edges are missed above this rate", "clock_rate", 20e6, "Hz"),
+        Defect("transparent_latch", "the outputs follow every clock, latched or not", "latch_hold"),
+        Defect("wrong_latch_mode", f"the outputs follow {other_latch} latch", "latch_mode"),
+        Defect("dead_blank", "blanking does nothing", "blanking"),
+        Defect("stuck_off", "OUT7 never turns on", "outputs_switch"),
+        Defect("dead_latch", "the latch keeps its power-on contents", "outputs_switch"),
+        Defect("weak_channel", "OUT7 lies below the mean of all 16", "channel_matching", weakness, "%", (-100, 100)),
+        # Low by default, so that no output comes near its rating.
+        Defect("gain_error", "the mean current is off the formula", "device_accuracy", -10.0, "%", (-100, 100)),
+        _slow("slow_latch", "the outputs follow the latch late", "latch_to_output", delay),
+        _slow("slow_blank", "the outputs follow blanking late", "blank_to_output", delay),
+        _slow("slow_sdo", "SDO follows the clock late", "clock_to_sdo", sdo_delay),
+    ]
+    if not fast:
+        return [*shared, _slow("slow_clock_to_output", "the outputs follow the clock late", "clock_to_output", delay)]
+    on_time = _slow("on_time_error", "the on-time differs from the BLANK pulse", "on_time_error", 14 * NS)
+    return [
+        *shared,
+        Defect("low_current", "OUT7 sinks too little with 1.5 kΩ", "output_current", 28e-3, "A", (0, 1)),
+        Defect("poor_line_regulation", "the currents follow VDD", "line_regulation", 1.8, "%/V", (-20, 20)),
+        Defect("poor_load_regulation", "the currents follow the output voltage", "load_regulation", 4.5, "%/V"),
+        Defect("wrong_reference", "IREF is at the wrong voltage", "reference_voltage", 1.27, "V"),
+        _slow("slow_sdo_edge", "SDO rises and falls slowly", "sdo_edge", 27 * NS),
+        replace(on_time, span=(-1e-4, 1e-4)),
+    ]
+
+
+def _easyset_defects() -> list[Defect]:
+    return [
+        Defect("on_at_power_up", "OUT1 is on until the first write", "power_on"),
+        Defect("echoes_packet", "SDO repeats the chip's own packet", "sdo_silent"),
+        Defect("no_forwarding", "SDO passes nothing on", "forwarding"),
+        Defect("slow_receiver", "frames above this rate are lost", "data_rate", 540e3, "Hz"),
+        Defect("short_cycle_counter", "frames below this rate are lost", "data_rate", 26e3, "Hz"),
+        Defect("narrow_eos", "only a gap of 4 to 5 cycles ends a packet", "end_of_sequence"),
+        Defect("any_command", "any command byte writes the latch", "command_byte"),
+        Defect("early_latch", "the latch is written at EOS, before GSLAT", "latch_hold"),
+        Defect("wrong_gamma", "duty is linear in the code", "duty"),
+        Defect("stuck_data_bit", "a bit of OUT1's code is stuck low", "duty", 3, "bit", (-1, 8)),
+        Defect("weak_channel", "OUT1 sinks too little at 0.6 V", "output_current", 24e-3, "A", (0, 1)),
+        _slow("slow_sdo_edge", "SDO rises and falls slowly", "sdo_edge", 22 * NS),
+        _slow("slow_sdo", "SDO follows SDI late", "sdi_to_sdo", 90 * NS),
+        _slow("wide_sdo_pulse", "SDO's pulses are too wide", "sdo_pulse", 350 * NS),
+        Defect("wrong_oscillator", "the PWM clock is off frequency", "oscillator", 3e6, "Hz"),
+    ]
+
+
+def _wrong_parts(sheet: Datasheet) -> list[Defect]:
+    return [
+        Defect(WRONG_PART + key, f"the socket holds a {fitted.name}", _giveaway(sheet, fitted))
+        for key, fitted in DATASHEETS.items()
+        if fitted is not sheet
+    ]
+
+
+def _giveaway(socket: Datasheet, fitted: Datasheet) -> str:
+    if not isinstance(socket, ShiftDatasheet):
+        return "forwarding"
+    if not isinstance(fitted, ShiftDatasheet):
+        return "register_length"
+    return "device_accuracy" if socket.edge_latch == fitted.edge_latch else "latch_identity"

@@ -1,0 +1,122 @@
+"""A chain of TLC59731: grayscale latches, chip 1's PWM, and the pulses that come out of the last SDO."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from random import Random
+
+from bench.virtual.chips import pwm
+from bench.virtual.chips.easyset_receiver import Receiver
+from bench.virtual.chips.interface import Pin, Transition
+from bench.virtual.chips.socketed import Socket, SocketedChain
+from bench.virtual.chips.switch_die import SwitchDie
+
+WRITE_COMMAND = 0x3A
+OUTPUTS = 3
+BYTE_SHIFTS = {"table3": (0, 8, 16), "out0_first": (16, 8, 0)}  # of OUT0, OUT1 and OUT2 in the register
+
+Codes = tuple[int, ...]
+ALL_OFF: Codes = (0, 0, 0)
+
+
+class EasySetChain(SocketedChain):
+    """The latch is a time-out. It is committed when the next edge comes, and anticipated by questions until then."""
+
+    _die: SwitchDie
+
+    def __init__(self, die: SwitchDie, socket: Socket, seed: int, byte_order: str) -> None:
+        super().__init__(die, socket)
+        self._fault = die.fault.name
+        self._shifts = BYTE_SHIFTS[byte_order]
+        self._phase = Random(f"oscillator {seed}").random()
+        self._receiver = Receiver(socket.count, die.fault)
+        self._latches = [ALL_OFF] * socket.count
+        self._bursts = [[pwm.DARK] for _ in range(OUTPUTS)]
+        self._bit_times: list[float] = []
+
+    def on_fraction(self, channel: int, start: float, end: float) -> float:
+        return pwm.on_fraction(self._bursts_from(channel, start), start, end) if channel < OUTPUTS else 0.0
+
+    def latched(self, time: float) -> list[Codes]:
+        latches = list(self._latches)
+        if time >= self._receiver.latch_time:
+            for chip in range(self._receiver.chips_written):
+                latches[chip] = self._decode(chip) or latches[chip]
+        if time >= self._first_latch_time():
+            latches[0] = self._decode(0) or latches[0]
+        return latches
+
+    def _power_on(self, time: float) -> None:
+        self._latches[0] = (0, 255, 0) if self._fault == "on_at_power_up" else ALL_OFF
+        self._start_pwm(time, self._latches[0])
+
+    def _power_off(self, time: float) -> None:
+        self._expire(time)
+        self._receiver = Receiver(self._count, self._die.fault)
+        self._latches = [ALL_OFF] * self._count
+        for bursts in self._bursts:
+            bursts.append(pwm.DARK._replace(written=time))
+
+    def _sense(self, time: float, pin: Pin, level: bool) -> None:
+        if not level:
+            return
+        self._expire(time)
+        if self._receiver.rise(time):
+            self._bit_times.append(time)
+        if self._receiver.forwarding:
+            begins = time + self._count * self._timings["sdo_delay"]
+            self._set_sdo(begins, True)
+            self._set_sdo(begins + self._timings["sdo_pulse"], False)
+
+    def _first_latch_time(self) -> float:
+        return self._receiver.first_eos_time if self._fault == "early_latch" else self._receiver.latch_time
+
+    def _expire(self, time: float) -> None:
+        """Commit the time-outs that ran out before `time`."""
+        written = self._first_latch_time()
+        if time >= written or time >= self._receiver.latch_time:
+            self._latches = self.latched(time)
+        if time >= written and (codes := self._decode(0)):
+            self._start_pwm(written, codes)
+
+    def _decode(self, chip: int) -> Codes | None:
+        register = self._receiver.registers[chip]
+        if register >> 24 != WRITE_COMMAND and (chip or self._fault != "any_command"):
+            return None
+        return tuple(register >> shift & 0xFF for shift in self._shifts)
+
+    def _start_pwm(self, time: float, codes: Codes) -> None:
+        for channel, bursts in enumerate(self._bursts):
+            bursts.append(self._burst(time, codes, channel))
+
+    def _burst(self, written: float, codes: Codes, channel: int) -> pwm.Burst:
+        source = (0, 2, 1)[channel] if self._fault == "swapped_outputs" else channel
+        on_clocks = self._die.on_clocks(codes[source], channel)
+        # A write restarts the counter, but the oscillator runs on.
+        clock = 1 / self._timings["oscillator"]
+        next_tick = (math.floor(written / clock - self._phase) + 1 + self._phase) * clock
+        lag = channel * self._timings["stagger"]
+        return pwm.Burst(written, next_tick + lag, on_clocks, clock)
+
+    def _bursts_from(self, channel: int, start: float) -> list[pwm.Burst]:
+        bursts = pwm.since(self._bursts[channel], math.nextafter(start, -math.inf))
+        written = self._first_latch_time()
+        if written < math.inf and (codes := self._decode(0)):
+            bursts.append(self._burst(written, codes, channel))
+        return bursts
+
+    def _duty_at(self, channel: int, time: float) -> float:
+        return pwm.burst_at(self._bursts_from(channel, time), time).on_clocks / pwm.PERIOD_CLOCKS
+
+    def _waking_supply_current(self, start: float, end: float) -> float:
+        bits = bisect_left(self._bit_times, end) - bisect_left(self._bit_times, start)
+        return self._die.supply_current(self._vdd, self._rext, data_rate=bits / (end - start) if bits else 0.0)
+
+    def _output_transitions(self, start: float, end: float) -> Iterator[Transition]:
+        for channel in range(OUTPUTS):
+            for time, on in pwm.edges(self._bursts_from(channel, start), start, end):
+                yield Transition(time, f"OUT{channel}", not on, self._output_edge(on))
+
+    def _forget_before(self, time: float) -> None:
+        self._bursts = [pwm.since(bursts, time) for bursts in self._bursts]
+        del self._bit_times[: bisect_left(self._bit_times, time)]

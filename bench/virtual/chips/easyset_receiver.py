@@ -1,0 +1,90 @@
+"""The EasySet shift registers of a whole chain.
+
+Only one chip listens at a time: those before it have locked and forward, and those after it hear nothing.
+So an edge costs the same however long the chain is.
+"""
+
+import math
+
+from bench.virtual.chips.defects import Fault
+from bench.virtual.chips.easyset_referee import FORGOTTEN_AFTER, SECOND_EDGE, SLACK
+
+REGISTER_MASK = 0xFFFF_FFFF
+
+
+class Receiver:
+    def __init__(self, count: int, fault: Fault) -> None:
+        self._fault = fault
+        # The time-outs, in cycles, lie inside the gaps that the datasheet leaves undefined.
+        self._eos, self._gslat = (4.0, 5.0) if fault.name == "narrow_eos" else (3.25, 7.0)
+        # A chip that echoes shares its packet with the next one.
+        self._echoes = fault.name == "echoes_packet"
+        self._listeners = 1 if fault.name == "no_forwarding" else count
+        self._packets_kept = math.inf if fault.name == "no_forwarding" else count - self._echoes
+        self.registers = [0] * count
+        self._rose = -math.inf
+        self._begin_frame()
+
+    @property
+    def forwarding(self) -> bool:
+        """Whether the last edge came out of the last chip."""
+        return self._packet >= self._packets_kept and not self._lost
+
+    @property
+    def latch_time(self) -> float:
+        """When the frame under way is latched if no edge comes; infinite when there is none."""
+        if not self._frame_cycle or self._lost:
+            return math.inf
+        return self._rose + self._gslat * self._frame_cycle
+
+    @property
+    def first_eos_time(self) -> float:
+        """When chip 1 locks its register if no edge comes; infinite unless it is listening."""
+        if self._packet or not self._frame_cycle or self._lost:
+            return math.inf
+        return self._rose + self._eos * self._frame_cycle
+
+    @property
+    def chips_written(self) -> int:
+        """How many chips have had a packet in this frame."""
+        return min(self._packet + self._echoes + bool(self._cycle), self._listeners)
+
+    def rise(self, time: float) -> bool:
+        """Take a rising edge, and tell whether it began a bit."""
+        gap, self._rose = time - self._rose, time
+        if gap >= (self._gslat * self._frame_cycle if self._frame_cycle else FORGOTTEN_AFTER):
+            self._begin_frame()
+        elif not self._cycle:
+            self._measure_cycle(gap)
+        elif gap >= self._eos * self._cycle:
+            self._packet += 1
+            self._cycle = 0.0
+        elif time - self._bit_began <= SECOND_EDGE * SLACK * self._cycle:
+            self._write(0, 1)
+            return False
+        else:
+            self._write(1, 0)
+        self._bit_began = time
+        return True
+
+    def _begin_frame(self) -> None:
+        self._frame_cycle = self._cycle = 0.0
+        self._packet = 0
+        self._lost = False
+        self._bit_began = self._rose
+
+    def _measure_cycle(self, cycle: float) -> None:
+        self._cycle = cycle
+        if not self._frame_cycle:
+            self._frame_cycle = cycle
+            name, rate = self._fault
+            too_fast = name == "slow_receiver" and cycle * rate * SLACK < 1
+            self._lost = too_fast or (name == "short_cycle_counter" and cycle * rate > SLACK)
+        self._write(2, 0)
+
+    def _write(self, shift: int, bit: int) -> None:
+        if self._lost:
+            return
+        first = self._packet + self._echoes if self._packet else 0
+        for chip in range(first, min(self._packet + self._echoes + 1, self._listeners)):
+            self.registers[chip] = (self.registers[chip] << shift | bit) & REGISTER_MASK

@@ -1,0 +1,196 @@
+"""What every chain does alike: power, input thresholds, ratings and the SDO pin."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+from bench.virtual.chips.die import Die
+from bench.virtual.chips.interface import Edge, Pin, Short, Source, Transition, Truth
+from bench.virtual.chips.referee import Referee
+from bench.virtual.chips.trace import Trace
+from bench.virtual.violation import Violation
+
+WAKING_VOLTS = 2.0
+CLAMP_VOLTS = 0.3
+FLOATING_OHMS = 1e9
+MEMORY = 10.0  # seconds of history kept while not recording
+
+
+@dataclass(frozen=True)
+class Socket:
+    """How the chips are fitted."""
+
+    count: int
+    channels: int
+    wired: frozenset[Pin]  # the inputs that reach the chip
+    referee: Referee
+
+
+class SocketedChain(ABC):
+    def __init__(self, die: Die, socket: Socket) -> None:
+        self.recording = False
+        self.channels = socket.channels
+        self._die = die
+        self._count = socket.count
+        self._wired = socket.wired
+        self._referee = socket.referee
+        self._vdd = self._logic_high = 0.0
+        self._rext: float | None = None
+        self._awake = self._senses_high = self._overdriven = False
+        self._driven = [False] * len(Pin)
+        self._sensed = [False] * len(Pin)
+        self._timings = die.timings(0.0)
+        self._sdo = Trace()
+        self._next_forgetting = MEMORY
+
+    @property
+    def strict(self) -> bool:
+        return self._referee.strict
+
+    @strict.setter
+    def strict(self, strict: bool) -> None:
+        self._referee.strict = strict
+
+    @property
+    def truth(self) -> Truth:
+        return self._die
+
+    @property
+    def shorts(self) -> Sequence[Short]:
+        return self._die.shorts
+
+    @property
+    def breaches(self) -> Sequence[str]:
+        return list(self._referee.breaches.values())
+
+    def set_supply(self, time: float, vdd: float, logic_high: float) -> None:
+        self._check_rating("VDD", vdd, -CLAMP_VOLTS, self._die.sheet.ratings.vdd, "V")
+        # A shorted chip drags its own supply below the inputs, and no bench can help that.
+        self._overdriven = logic_high > vdd + CLAMP_VOLTS + 1e-9 and self._die.fault.name != "shorted_supply"
+        self._vdd, self._logic_high = vdd, logic_high
+        for pin in Pin:
+            if self._driven[pin] and self._overdriven:
+                raise self._overdrive(pin)
+        self._timings = self._die.timings(vdd)
+        self._referee.set_supply(vdd)
+        self._senses_high = logic_high >= self._die.threshold * vdd - 1e-9
+        levels = [driven and self._senses_high for driven in self._driven]
+        was_awake, self._awake = self._awake, vdd >= WAKING_VOLTS
+        if self._awake and was_awake:
+            for pin in Pin:
+                if self._sensed[pin] != levels[pin]:
+                    self._sensed[pin] = levels[pin]
+                    self._sense(time, pin, levels[pin])
+        elif self._awake:
+            self._sensed = levels
+            self._referee.restart()
+            self._power_on(time)
+        elif was_awake:
+            self._set_sdo(time, False)
+            self._power_off(time)
+
+    def set_rext(self, time: float, ohms: float | None) -> None:
+        self._rext = ohms
+
+    def drive(self, time: float, pin: Pin, level: bool) -> None:
+        if self._driven[pin] == level or pin not in self._wired:
+            return
+        self._driven[pin] = level
+        if level and self._overdriven:
+            raise self._overdrive(pin)
+        if not self._awake:
+            return
+        if time > self._next_forgetting and not self.recording:
+            self._next_forgetting = time + MEMORY
+            self._sdo.forget_before(time - MEMORY)
+            self._forget_before(time - MEMORY)
+        self._referee.judge(time, pin, level)
+        if self._senses_high:
+            self._sensed[pin] = level
+            self._sense(time, pin, level)
+
+    def feed(self, edges: Iterable[Edge]) -> None:
+        drive = self.drive
+        for time, pin, level in edges:
+            drive(time, pin, level)
+
+    def sdo(self, time: float) -> bool:
+        return self._sdo.at(time)
+
+    def sample_sdo(self, times: Iterable[float]) -> list[bool]:
+        return list(map(self._sdo.at, times))
+
+    def sdo_source(self, time: float) -> Source:
+        if not self._awake:
+            return Source(0.0, FLOATING_OHMS)
+        high = self.sdo(time)
+        return Source(self._vdd if high else 0.0, self._die.sdo_drop(self._vdd, high, amps=1.0))
+
+    def reference_voltage(self) -> float:
+        return self._die.reference_voltage(self._vdd) if self._awake else 0.0
+
+    def on_current(self, channel: int, volts: float) -> float:
+        return self._die.output_current(channel, self._vdd, volts, self._rext) if self._awake else 0.0
+
+    def leakage(self, channel: int, volts: float) -> float:
+        return self._die.leakage(channel, volts)
+
+    def supply_current(self, start: float, end: float) -> float:
+        return self._waking_supply_current(start, end) if self._awake else 0.0
+
+    def check_outputs(self, time: float, volts: Sequence[float]) -> None:
+        sheet = self._die.sheet
+        ratings = sheet.ratings
+        watts = self._vdd * self.supply_current(time, time)
+        for channel, vout in enumerate(volts[: sheet.channels]):
+            self._check_rating(f"OUT{channel}", vout, ratings.lowest_output, ratings.highest_output, "V")
+            if duty := self._duty_at(channel, time):
+                amps = self.on_current(channel, vout)
+                self._check_rating(f"OUT{channel} current", abs(amps), 0.0, ratings.output_current, "A")
+                watts += duty * amps * vout
+        self._check_rating("dissipation", watts, 0.0, ratings.dissipation, "W")
+
+    def transitions(self, start: float, end: float) -> list[Transition]:
+        sdo = (Transition(time, "SDO", level, duration) for time, level, duration in self._sdo.changes(start, end))
+        return sorted([*sdo, *self._output_transitions(start, end)])
+
+    def _check_rating(self, what: str, value: float, lowest: float, highest: float, unit: str) -> None:
+        if not lowest - 1e-9 <= value <= highest + 1e-9:
+            raise Violation(
+                f"{self._die.sheet.name} {what} of {value:.4g} {unit} is outside its absolute maximum rating, "
+                f"{lowest:g} to {highest:g} {unit}"
+            )
+
+    def _overdrive(self, pin: Pin) -> Violation:
+        return Violation(
+            f"{self._die.sheet.name} {Pin(pin).name} is at {self._logic_high:.2f} V, "
+            f"more than {CLAMP_VOLTS} V above VDD ({self._vdd:.2f} V)"
+        )
+
+    def _set_sdo(self, time: float, level: bool) -> None:
+        self._sdo.set(time, level, self._timings["sdo_rise" if level else "sdo_fall"])
+
+    def _output_edge(self, on: bool) -> float:
+        return self._timings["output_fall" if on else "output_rise"]
+
+    @abstractmethod
+    def _power_on(self, time: float) -> None: ...
+
+    @abstractmethod
+    def _power_off(self, time: float) -> None: ...
+
+    @abstractmethod
+    def _sense(self, time: float, pin: Pin, level: bool) -> None:
+        """Take an edge that crossed the input threshold."""
+
+    @abstractmethod
+    def _duty_at(self, channel: int, time: float) -> float: ...
+
+    @abstractmethod
+    def _waking_supply_current(self, start: float, end: float) -> float: ...
+
+    @abstractmethod
+    def _output_transitions(self, start: float, end: float) -> Iterator[Transition]: ...
+
+    @abstractmethod
+    def _forget_before(self, time: float) -> None: ...

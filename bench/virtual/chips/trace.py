@@ -1,0 +1,41 @@
+"""The history of one logic signal."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+
+
+class Trace:
+    """A signal that starts false. Only changes are kept, so its level is the parity of their count."""
+
+    def __init__(self) -> None:
+        self._times: list[float] = []
+        self._durations: list[float] = []
+
+    def set(self, time: float, level: bool, duration: float) -> None:
+        times = self._times
+        # A change that overtakes a slower one swallows it, as a gate swallows a runt pulse.
+        while times and times[-1] >= time:
+            times.pop()
+            self._durations.pop()
+        if len(times) & 1 != level:
+            times.append(time)
+            self._durations.append(duration)
+
+    def at(self, time: float) -> bool:
+        return bisect_right(self._times, time) & 1 == 1
+
+    def true_fraction(self, start: float, end: float) -> float:
+        first = bisect_right(self._times, start)
+        bounds = [start, *self._times[first : bisect_left(self._times, end)], end]
+        if len(bounds) == 2:
+            return float(first & 1)
+        return sum(bounds[i + 1] - bounds[i] for i in range(1 - (first & 1), len(bounds) - 1, 2)) / (end - start)
+
+    def changes(self, start: float, end: float) -> Iterator[tuple[float, bool, float]]:
+        """Time, new level and duration."""
+        for index in range(bisect_left(self._times, start), bisect_left(self._times, end)):
+            yield self._times[index], index & 1 == 0, self._durations[index]
+
+    def forget_before(self, time: float) -> None:
+        whole_pulses = bisect_left(self._times, time) & ~1
+        del self._times[:whole_pulses], self._durations[:whole_pulses]
