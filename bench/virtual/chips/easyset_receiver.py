@@ -13,6 +13,12 @@ REGISTER_MASK = 0xFFFF_FFFF
 
 
 class Receiver:
+    _frame_cycle: float  # chip 1's cycle time; 0 until measured
+    _cycle: float  # the listening chip's
+    _packet: int
+    _lost: bool
+    _bit_began: float
+
     def __init__(self, count: int, fault: Fault) -> None:
         self._fault = fault
         # The time-outs, in cycles, lie inside the gaps that the datasheet leaves undefined.
