@@ -1,0 +1,154 @@
+"""The MPSSE: commands in, timed pin edges and reply bytes out."""
+
+from bench.virtual.adapter import parser as op
+from bench.virtual.adapter.pins import PinByte
+from bench.virtual.context import Context
+
+CLOCK, DATA_OUT, DATA_IN, TMS = 0x01, 0x02, 0x04, 0x08
+UART_OUTPUTS = 0x15  # TXD, RTS# and DTR#, all idle high
+
+MASTER_CLOCK = 60e6
+DO_DELAY = 5e-9
+DI_SETUP = 11e-9
+COMMAND_GAP = (100e-9, 400e-9)
+BAD_COMMAND = 0xFA
+
+
+class Mpsse:
+    def __init__(
+        self, context: Context, low: PinByte, high: PinByte, command_time: float, has_open_drain: bool
+    ) -> None:
+        self.time = 0.0
+        self.replies = bytearray()
+        self.last_reply_time = 0.0
+        self.urgent_replies = 0  # how many of the replies a 0x87 has released
+        self._context = context
+        self._random = context.random("mpsse")
+        self._low, self._high = low, high
+        self._command_time = command_time
+        self._has_open_drain = has_open_drain
+        self.reset(enabled=False)
+
+    def reset(self, *, enabled: bool) -> None:
+        """Enter MPSSE mode, with every pin an input, or leave it for the UART."""
+        self.enabled = enabled
+        self._unfinished = op.Unfinished()
+        self._value = self._direction = self._open_drain = self._divisor = self._shift_opcode = 0
+        self._divide_by_5 = True
+        self._loopback = self._three_phase = self._adaptive = False
+        self._low.reset(self.time, 0 if enabled else UART_OUTPUTS)
+        self._high.reset(self.time, 0)
+
+    def drop_unfinished_bytes(self) -> None:
+        """A purge empties the FIFO, but a shift that has begun still waits for its data."""
+        self._unfinished = op.Unfinished(data_owed=self._unfinished.data_owed)
+
+    def execute(self, block: bytes) -> None:
+        commands, self._unfinished = op.parse(self._unfinished, block)
+        # Nearly every command is I2C on the high byte, so that path keeps to local names.
+        drive_high, command_time, time = self._high.drive, self._command_time, self.time
+        set_high, push_pull = op.SET_HIGH, ~self._open_drain >> 8
+        for opcode, number, repeats, data in commands:
+            if opcode == set_high:
+                direction = number >> 8
+                drive_high(time, direction & ~number, direction & number & push_pull)
+                time += repeats * command_time
+            elif opcode == op.GET_HIGH:
+                self.replies.append(self._high.read(time))
+                self.last_reply_time = time = time + command_time
+            else:
+                self.time = time
+                self._execute_other(opcode, number, repeats, data)
+                time, push_pull = self.time, ~self._open_drain >> 8
+        self.time = time
+
+    def _execute_other(self, opcode: int, number: int, repeats: int, data: bytes) -> None:
+        match opcode:
+            case op.SET_LOW:
+                self._direction = number >> 8
+                self._drive(self.time, number & 0xFF)
+                self.time += repeats * self._command_time
+            case op.GET_LOW:
+                self._reply(self._low.read(self.time))
+                self.time += self._command_time
+            case op.SEND_NOW:
+                if self.replies:
+                    self.urgent_replies, self.last_reply_time = len(self.replies), self.time
+            case op.MORE_DATA:
+                self._shift(self._shift_opcode, number, data)
+            case _ if op.is_shift(opcode):
+                self._begin_shift(opcode, number, data)
+            case op.CLOCK_BITS:
+                self._begin_shift(op.BIT_LENGTH, (number & 7) + 1, b"\0")
+            case op.CLOCK_BYTES:
+                self._begin_shift(0, 8 * (number + 1), bytes(number + 1))
+            case op.SET_DIVISOR:
+                self._divisor = number
+            case op.LOOPBACK_ON | op.LOOPBACK_OFF:
+                self._loopback = opcode == op.LOOPBACK_ON
+            case op.DIVIDE_BY_5_ON | op.DIVIDE_BY_5_OFF:
+                self._divide_by_5 = opcode == op.DIVIDE_BY_5_ON
+            case op.THREE_PHASE_ON | op.THREE_PHASE_OFF:
+                self._three_phase = opcode == op.THREE_PHASE_ON
+            case op.ADAPTIVE_ON | op.ADAPTIVE_OFF:
+                self._adaptive = opcode == op.ADAPTIVE_ON
+            case op.OPEN_DRAIN if self._has_open_drain:
+                self._open_drain = number
+            case _:
+                self._reply(BAD_COMMAND)
+                self._reply(opcode)
+
+    def _reply(self, byte: int) -> None:
+        self.replies.append(byte)
+        self.last_reply_time = self.time
+
+    def _drive(self, time: float, value: int) -> None:
+        self._value = value
+        self._low.drive(time, self._direction & ~value, self._direction & value & ~self._open_drain)
+
+    def _put(self, time: float, pin: int, level: int) -> None:
+        if bool(self._value & pin) != bool(level):
+            self._drive(time + DO_DELAY, self._value ^ pin)
+
+    def _sample(self, edge_time: float) -> int:
+        if self._loopback:
+            return 1 if self._value & DATA_OUT else 0
+        return 1 if self._low.read(edge_time - DI_SETUP) & DATA_IN else 0
+
+    def _begin_shift(self, opcode: int, bits: int, data: bytes) -> None:
+        if self._adaptive:
+            self._context.report("adaptive clocking is on, but nothing returns the clock on AD7: the MPSSE would hang")
+        self._shift_opcode = opcode
+        self.time += self._random.uniform(*COMMAND_GAP)
+        if opcode & op.WRITE_TMS:
+            self._put(self.time, DATA_OUT, data[0] & 0x80)
+        self._shift(opcode, bits, data)
+
+    def _shift(self, opcode: int, bits: int, data: bytes) -> None:
+        tick = (5 if self._divide_by_5 else 1) / MASTER_CLOCK
+        half_period = tick * (1 + self._divisor)
+        idles_high = bool(self._value & CLOCK)
+        writes_on_leading_edge = idles_high == bool(opcode & op.WRITE_ON_FALLING) and not self._three_phase
+        reads_on_leading_edge = idles_high == bool(opcode & op.READ_ON_FALLING)
+        pin = TMS if opcode & op.WRITE_TMS else DATA_OUT if opcode & op.WRITE_DO else 0
+        reads, lsb_first = opcode & op.READ_DI, opcode & op.LSB_FIRST
+        positions = (range(8) if lsb_first else range(7, -1, -1))[:bits]
+        for byte in data:
+            time, received = self.time, 0
+            for position in positions:
+                level = byte >> position & 1
+                if pin and not writes_on_leading_edge:
+                    self._put(time, pin, level)
+                for leading in (True, False):
+                    time += half_period
+                    if reads and leading == reads_on_leading_edge:
+                        bit = self._sample(time)
+                        received = received >> 1 | bit << 7 if lsb_first else received << 1 | bit
+                    self._drive(time, self._value ^ CLOCK)
+                    if pin and leading and writes_on_leading_edge:
+                        self._put(time, pin, level)
+                if self._three_phase:
+                    time += half_period
+            self.time = time + 2 * tick  # the clock pauses while the next byte is fetched
+            if reads:
+                self._reply(received)

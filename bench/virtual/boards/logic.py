@@ -1,0 +1,108 @@
+"""The wires from ADBUS to the socket, with their pull resistors and, on some benches, level shifters."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+
+from bench.virtual.chips import Chain, Pin
+from bench.virtual.context import Context
+from bench.virtual.recorder import Recorder
+from bench.virtual.violation import Violation
+
+CLK, SDI, SDO, LATCH, BLANK, DISABLE, TRIGGER = (1 << bit for bit in range(7))
+INPUTS = {CLK: Pin.CLK, SDI: Pin.SDI, LATCH: Pin.LATCH, BLANK: Pin.BLANK}
+INPUT_MASK = CLK | SDI | LATCH | BLANK
+PULLED_UP = 0xFF & ~LATCH
+
+SHIFTER_DELAY = 6e-9
+# A clock line that is let go drifts up on a weak pull-up, later than the data that is let go with it.
+DRIFT_TIME = 60e-9
+
+
+class LogicPath:
+    def __init__(
+        self,
+        context: Context,
+        recorder: Recorder | None,
+        has_shifters: bool,
+        before_edge: Callable[[float, bool], None],
+        after_control_edge: Callable[[float], None],
+    ) -> None:
+        """`before_edge` is told whether the edge is on LATCH or BLANK, which can switch the outputs."""
+        self.chain: Chain | None = None
+        self.shifters_enabled = False
+        self.levels = 0  # at the socket
+        self.last_edge = 0.0
+        self._context = context
+        self._recorder = recorder
+        self._has_shifters = has_shifters
+        self._delay = SHIFTER_DELAY if has_shifters else 0.0
+        self._before_edge, self._after_control_edge = before_edge, after_control_edge
+        self._driven = self._adapter_levels = 0
+        self._rising_edges: list[float] = []
+
+    def drive(self, time: float, low: int, high: int) -> None:
+        self._driven = low | high
+        levels = PULLED_UP & ~low | high
+        if self._driven & CLK:
+            self._apply(time, levels)
+        else:
+            self._apply_clock_last(time, levels)
+
+    def reset(self, time: float, high: int) -> None:
+        self._driven = high
+        self._apply_clock_last(time, PULLED_UP | high)
+
+    def read(self, time: float) -> int:
+        if self._driven & SDO:
+            return self._adapter_levels
+        if self.chain is None or (self._has_shifters and not self.shifters_enabled):
+            sdo = not self._has_shifters
+        else:
+            sdo = self.chain.sdo(time - self._delay)
+        return self._adapter_levels if sdo else self._adapter_levels & ~SDO
+
+    def connect(self, time: float, chain: Chain | None) -> None:
+        self.chain = chain
+        self._rising_edges.clear()
+        self.last_edge = max(time, self.last_edge)
+        if chain:
+            for bit, pin in INPUTS.items():
+                chain.drive(self.last_edge, pin, bool(self.levels & bit))
+
+    def rising_edges(self, begin: float, end: float) -> int:
+        return bisect_left(self._rising_edges, end) - bisect_left(self._rising_edges, begin)
+
+    def _apply_clock_last(self, time: float, levels: int) -> None:
+        self._apply(time, levels & ~CLK | self._adapter_levels & CLK)
+        self._apply(time + DRIFT_TIME, levels)
+
+    def _apply(self, time: float, adapter_levels: int) -> None:
+        self._adapter_levels = adapter_levels
+        self.shifters_enabled = self._has_shifters and not adapter_levels & DISABLE
+        levels = adapter_levels & INPUT_MASK if self.shifters_enabled or not self._has_shifters else BLANK
+        if self._recorder:
+            self._recorder.record(time, "TRIGGER", bool(adapter_levels & TRIGGER))
+        changed = levels ^ self.levels
+        if not changed:
+            return
+        time = max(time + self._delay, self.last_edge)
+        is_control = bool(changed & (LATCH | BLANK))
+        self._before_edge(time, is_control)
+        self.levels, self.last_edge = levels, time
+        while changed:
+            bit = changed & -changed
+            changed ^= bit
+            self._edge(time, INPUTS[bit], bool(levels & bit))
+        if is_control:
+            self._after_control_edge(time)
+
+    def _edge(self, time: float, pin: Pin, level: bool) -> None:
+        if level:
+            self._rising_edges.append(time)
+        if self._recorder:
+            self._recorder.record(time, pin.name, level)
+        if self.chain:
+            try:
+                self.chain.drive(time, pin, level)
+            except Violation as violation:
+                self._context.report(str(violation))

@@ -1,0 +1,78 @@
+"""A bench with a supply: CH1 gives VDD to the chip and its level shifters, and the other channels feed the outputs."""
+
+from collections.abc import Sequence
+
+from bench.virtual.boards.board import Board
+from bench.virtual.boards.circuit import Feed, Node, solve
+from bench.virtual.boards.logic import BLANK, LATCH
+from bench.virtual.context import Context
+from bench.virtual.recorder import Recorder
+from bench.virtual.scpi.supply import Output
+from bench.virtual.wiring import Wiring
+
+RAMP_STEPS = 10
+LEAD_OHMS = 0.03
+PULL_OHMS = 10e3
+SHIFTER_OHMS = 1.2e6  # both shifters at rest: a few microamperes
+SHIFTER_FARADS = 15e-12  # charged from VDD at every rising edge
+
+
+class PoweredBoard(Board):
+    HAS_SHIFTERS = True
+    RAIL_COUNT: int
+
+    def __init__(self, context: Context, wiring: Wiring, recorder: Recorder | None) -> None:
+        super().__init__(context, wiring, recorder)
+        self.outputs: Sequence[Output] = (Output(), Output(), Output())
+        self._feeds = [Feed(0.0)] * 3
+        self._path_ohms = [LEAD_OHMS] * 3
+        self._blank_pull_ohms = self._resistor(PULL_OHMS, 0.005)
+        self._latch_pull_ohms = self._resistor(PULL_OHMS, 0.005)
+        self._high_fraction = 1.0  # of VDD, on the shifter's output side
+        self._vdd_was_up = False
+
+    def supply_changed(self, time: float) -> None:
+        moving = [(index, output) for index, output in enumerate(self.outputs) if output.wanted() != output.target]
+        for index, output in moving:
+            # An output that its current limit has pulled down starts from there.
+            output.ramp(time, min(output.voltage(time), self.terminals(time, index)[0]))
+            for step in range(RAMP_STEPS):
+                self._schedule(output.settled_at - (output.settled_at - time) * step / RAMP_STEPS)
+        vdd_is_up = self.outputs[0].target > 0
+        if vdd_is_up != self._vdd_was_up and self.logic.shifters_enabled:
+            self._context.report(f"VDD was switched {'on' if vdd_is_up else 'off'} with the level shifter enabled")
+        self._vdd_was_up = vdd_is_up
+        rails_are_up = any(output.target > 0 for output in self.outputs[1 : 1 + self.RAIL_COUNT])
+        self._rule("sequence", rails_are_up and not vdd_is_up, "an output rail is up without VDD")
+        self._refresh(time)
+
+    def terminals(self, time: float, index: int) -> tuple[float, float]:
+        if index > self.RAIL_COUNT:
+            return self._feeds[index].volts, 0.0
+        begin, end = time, time + 5e-3  # the supply's meter averages over a PWM
+        node = self._vdd_node(begin, end) if index == 0 else self.mean_rail(index - 1, begin, end)
+        return node.volts + node.amps * self._path_ohms[index], node.amps
+
+    def _move(self, time: float) -> None:
+        self._feeds = [Feed(output.voltage(time), output.amps) for output in self.outputs]
+
+    def _logic_high(self) -> float:
+        return self.vdd * self._high_fraction
+
+    def _vdd_node(self, begin: float, end: float) -> Node:
+        chip = self._chip_supply_load(self._feeds[0], begin, end)
+        siemens = self._vdd_siemens(begin, end)
+        return solve(self._feeds[0], self._path_ohms[0], lambda volts: chip(volts) + volts * siemens)
+
+    def _vdd_siemens(self, begin: float, end: float) -> float:
+        """The board's own load on VDD."""
+        siemens = 1 / SHIFTER_OHMS
+        if not self.logic.shifters_enabled:
+            return siemens
+        blank_fraction = self._high_fraction if self.logic.levels & BLANK else 0.0
+        siemens += (1 - blank_fraction) / self._blank_pull_ohms
+        if self._high_fraction == 1:  # a lowered high comes from a buffer that is fed ahead of the shunt
+            siemens += SHIFTER_FARADS * self.logic.rising_edges(begin, end) / (end - begin)
+            if self.logic.levels & LATCH:
+                siemens += 1 / self._latch_pull_ohms
+        return siemens

@@ -1,0 +1,188 @@
+"""The reference bench: a relay board that routes each output to a measured or a fixed bus, and three INA228."""
+
+from functools import partial
+from math import exp
+
+from bench.virtual.boards import relays
+from bench.virtual.boards.board import PWM_CHANNELS, Solution
+from bench.virtual.boards.circuit import Node, solve
+from bench.virtual.boards.powered import LEAD_OHMS, PoweredBoard
+from bench.virtual.context import Context
+from bench.virtual.i2c.converter import Signal
+from bench.virtual.i2c.ina228 import BUS_INPUT_OHMS, SHUNT_INPUT_OHMS, Ina228
+from bench.virtual.i2c.mcp23017 import Mcp23017
+from bench.virtual.recorder import Recorder
+from bench.virtual.wiring import Wiring
+
+SINK_CONVERTER, SUPPLY_CONVERTER, LEAKAGE_CONVERTER = 0x40, 0x41, 0x44
+CHANNEL_EXPANDER, CONTROL_EXPANDER = 0x20, 0x21
+MEAS, FIX = 0, 1
+
+CONTACT_OHMS = 0.05
+MEAS_WIRING_OHMS = 0.15
+THRESHOLD_FRACTION = 0.7
+INSULATION_SIEMENS = (1e-9 / 17, 3e-9 / 17)
+# After a relay has moved, charge soaks into the insulation; it is down to picoamperes within 20 ms.
+SOAKAGE_SIEMENS, SOAKAGE_TIME = 2e-6 / 17, 1.5e-3
+
+HIGH_VOLTS = 6.0
+HIGH_VOLTAGE_MAX_AMPS = 5e-3
+LIVE_VOLTS = 0.05
+
+
+class Reference(PoweredBoard):
+    RAIL_COUNT = 2
+
+    def __init__(self, context: Context, wiring: Wiring, recorder: Recorder | None) -> None:
+        super().__init__(context, wiring, recorder)
+        self.relays = relays.Relays(context.fault)
+        self._sink_shunt, self._supply_shunt = self._resistor(2.0), self._resistor(2.0)
+        self._leakage_shunt = 1 / (1 / self._resistor(1e3) + 1 / SHUNT_INPUT_OHMS)
+        self._test_resistor = self._resistor(100e6, 0.005)
+        self._rext_bank = {bit: self._resistor(ohms) + CONTACT_OHMS for bit, ohms in relays.REXT_OHMS.items()}
+        self._sdo_down = {relays.SDO_DOWN_2K4: self._resistor(2400), relays.SDO_DOWN_4K7: self._resistor(4700)}
+        self._sdo_up = {relays.SDO_UP_2K4: self._resistor(2400), relays.SDO_UP_4K7: self._resistor(4700)}
+        self._insulation = [self._random.uniform(*INSULATION_SIEMENS) for _ in range(16)]
+        self._bus_insulation = self._random.uniform(*INSULATION_SIEMENS)
+        self._path_ohms[0] = self._supply_shunt + LEAD_OHMS
+        self.expanders = {
+            CHANNEL_EXPANDER: Mcp23017(partial(self._coils_changed, 0)),
+            CONTROL_EXPANDER: Mcp23017(partial(self._coils_changed, 16)),
+        }
+        self.devices |= self.expanders
+        self._fit_converter(SINK_CONVERTER, self._sink_shunt_volts, self._sense_volts)
+        self._fit_converter(
+            LEAKAGE_CONVERTER, self._leakage_shunt_volts, lambda *span: self.mean_rail(FIX, *span).volts
+        )
+        self._fit_converter(
+            SUPPLY_CONVERTER,
+            lambda *span: self._vdd_node(*span).amps * self._supply_shunt,
+            lambda *span: self._vdd_node(*span).volts,
+        )
+
+    def _fit_converter(self, address: int, shunt: Signal, bus: Signal) -> None:
+        fault = self._context.fault if address == SINK_CONVERTER else None
+        if fault != "i2c_nack":
+            converter = Ina228(self._context, f"ina228 {address}", self.advance, shunt, bus)
+            converter.stalled = fault == "converter_stalls"
+            self.devices[address] = converter
+            self.observers.append(converter)
+
+    def _coils_changed(self, first_bit: int, time: float, outputs: int) -> None:
+        self.advance(time)
+        coils = self.relays.coils & ~(0xFFFF << first_bit) | outputs << first_bit
+        if self.relays.coils & ~coils & relays.LEAK:
+            volts = max(self.terminals(time, index)[0] for index in (1, 2))
+            if volts > HIGH_VOLTS:
+                self._context.report(f"K_LEAK was released with {volts:.1f} V on a bus")
+        for arrival in self.relays.energise(time, coils):
+            self._schedule(arrival)
+        self._check_interlocks(time)
+
+    def _move(self, time: float) -> None:
+        super()._move(time)
+        self.relays.move(time)
+        siemens = self._closed_siemens(self._rext_bank)
+        self._rext = 1 / siemens if siemens else None
+        self._high_fraction = THRESHOLD_FRACTION if self.relays.contacts & relays.THRESHOLD else 1.0
+        self._path_ohms[1] = self._leakage_ohms() + self._sink_shunt + MEAS_WIRING_OHMS
+
+    def _closed_siemens(self, resistors: dict[int, float]) -> float:
+        contacts = self.relays.contacts
+        return sum(1 / ohms for bit, ohms in resistors.items() if contacts & bit)
+
+    def _leakage_ohms(self) -> float:
+        return self._leakage_shunt if self.relays.contacts & relays.LEAK else CONTACT_OHMS
+
+    def _check_interlocks(self, time: float) -> None:
+        closed = self.relays.sound_contacts | self.relays.coils
+        self._rule("R_ext relays", (closed & relays.REXTS).bit_count() > 1, "two R_ext relays are in contact at once")
+        self._rule("SENSE", (closed & relays.SENSE_SOURCES).bit_count() > 1, "two sources are on the SENSE bus at once")
+        buses = self.outputs[1:]
+        unlimited = any(bus.target > HIGH_VOLTS and bus.amps > HIGH_VOLTAGE_MAX_AMPS for bus in buses)
+        self._rule("current limit", unlimited, "a bus is above 6 V with a current limit over 5 mA")
+        volts = max(max(bus.target, bus.voltage(time)) for bus in buses)
+        switching = bool(self.relays.moving & (relays.CHANNELS | relays.REXTS)) and volts > LIVE_VOLTS
+        enabled = (switching or volts > HIGH_VOLTS) and self._host_has_outputs_on(time)
+        self._rule("hot switching", enabled and switching, "a channel or R_ext relay is moving while outputs conduct")
+        self._rule("high voltage", enabled and volts > HIGH_VOLTS, f"an output is enabled with {volts:.1f} V on a bus")
+
+    def _host_has_outputs_on(self, time: float) -> bool:
+        # A PWM part has no BLANK pin, so the host cannot be sure of turning a defective one off.
+        beyond_control = self._chip_is_defective and self.chain is not None and self.chain.channels == PWM_CHANNELS
+        return not beyond_control and bool(self.enabled_outputs(time))
+
+    def _solve(self, conducting: int) -> Solution:
+        contacts = self.relays.contacts
+        measured = [channel for channel in range(16) if contacts >> channel & 1]
+        meas_siemens = self._bus_insulation + sum(self._insulation[channel] for channel in measured)
+        if contacts & relays.TEST_RESISTOR:
+            meas_siemens += 1 / self._test_resistor
+        if measured and not contacts & relays.LEAK:
+            meas_siemens += 1 / BUS_INPUT_OHMS
+        bridge_siemens = sum(
+            1 / ohms
+            for channel in measured
+            for other, ohms in self._shorts_to(f"OUT{channel}")
+            if other not in measured
+        )
+        meas_pins = self._pin_load(measured, conducting)
+        fix_pins = self._pin_load((channel for channel in range(16) if channel not in measured), conducting)
+
+        def solve_fix(meas_volts: float) -> Node:
+            return solve(
+                self._feeds[2],
+                self._path_ohms[2],
+                lambda volts: fix_pins(volts) + volts / BUS_INPUT_OHMS + (volts - meas_volts) * bridge_siemens,
+            )
+
+        def meas_load(volts: float) -> float:
+            bridged = (volts - solve_fix(volts).volts) * bridge_siemens if bridge_siemens else 0.0
+            return meas_pins(volts) + volts * meas_siemens + bridged
+
+        meas = solve(self._feeds[1], self._path_ohms[1], meas_load)
+        fix = solve_fix(meas.volts)
+        return Solution((meas, fix), [meas.volts if channel in measured else fix.volts for channel in range(16)])
+
+    def _sink_shunt_volts(self, begin: float, end: float) -> float:
+        if self._context.fault == "converter_over_range":
+            return 0.2
+        return self.mean_rail(MEAS, begin, end).amps * self._sink_shunt
+
+    def _leakage_shunt_volts(self, begin: float, end: float) -> float:
+        if self._context.fault == "dead_leakage_path":
+            return 0.0
+        bus = self.mean_rail(MEAS, begin, end)
+        early, late = (exp(min(0.0, self.relays.last_moved - time) / SOAKAGE_TIME) for time in (begin, end))
+        soakage = bus.volts * SOAKAGE_SIEMENS * (early - late) * SOAKAGE_TIME / (end - begin)
+        return (bus.amps + soakage) * self._leakage_ohms()
+
+    def _sense_volts(self, begin: float, end: float) -> float:
+        """With a relay stuck there can be two sources, and the stiffer one wins."""
+        contacts = self.relays.contacts
+        if contacts & relays.LEAK:
+            return 0.0
+        if contacts & relays.CHANNELS:
+            return self.mean_rail(MEAS, begin, end).volts
+        if contacts & relays.SENSE_SDO:
+            return self._sdo_volts(end)
+        return self.chain.reference_voltage() if self.chain and contacts & relays.SENSE_REXT else 0.0
+
+    def _sdo_siemens(self) -> tuple[float, float]:
+        """The loads from SDO to ground and to VDD."""
+        sensed = self.relays.contacts & (relays.SENSE_SDO | relays.LEAK) == relays.SENSE_SDO
+        return self._closed_siemens(self._sdo_down) + sensed / BUS_INPUT_OHMS, self._closed_siemens(self._sdo_up)
+
+    def _sdo_volts(self, time: float) -> float:
+        down, up = self._sdo_siemens()
+        volts, ohms = self.chain.sdo_source(time) if self.chain else (0.0, 1e9)
+        return (volts / ohms + self.vdd * up) / (1 / ohms + up + down)
+
+    def _vdd_siemens(self, begin: float, end: float) -> float:
+        siemens = super()._vdd_siemens(begin, end) + 1 / BUS_INPUT_OHMS
+        down, up = self._sdo_siemens()
+        if (down or up) and self.vdd > 0:
+            fraction = self._sdo_volts(end) / self.vdd
+            # A high SDO passes what the lower resistors take; a low one what the upper resistors give.
+            siemens += max(fraction * down, (1 - fraction) * up)
+        return siemens

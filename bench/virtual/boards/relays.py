@@ -1,0 +1,60 @@
+"""The reference board's 32 relays, as bits: expander 0x20 in the low half and 0x21 in the high half."""
+
+from math import inf
+
+CHANNELS = 0xFFFF
+REXT_OHMS = {1 << 16 + bit: ohms for bit, ohms in enumerate((720, 840, 1440, 1500, 1680, 3000, 27000))}
+REXTS = sum(REXT_OHMS)
+LEAK = 1 << 23
+SENSE_SDO, SENSE_REXT, SDO_DOWN_2K4, SDO_DOWN_4K7, SDO_UP_2K4, SDO_UP_4K7, THRESHOLD, TEST_RESISTOR = (
+    1 << 24 + bit for bit in range(8)
+)
+SENSE_SOURCES = CHANNELS | SENSE_SDO | SENSE_REXT
+
+# A contact makes sooner than it breaks, so a swap in one write overlaps. Both are done in the planned 5 ms.
+OPERATE_TIME, RELEASE_TIME = 3e-3, 4.5e-3
+
+STUCK_OPEN = {
+    "stuck_channel_relay_open": 1 << 2,
+    "stuck_rext_relay_open": sum(bit for bit, ohms in REXT_OHMS.items() if ohms in (1440, 1500, 1680)),
+    "stuck_leak_relay": LEAK,
+    "stuck_sdo_load_relay": SDO_DOWN_2K4 | SDO_DOWN_4K7 | SDO_UP_2K4 | SDO_UP_4K7,
+    "stuck_sense_relay": SENSE_SDO | SENSE_REXT,
+    "stuck_threshold_relay": THRESHOLD,
+}
+STUCK_CLOSED = {
+    "stuck_channel_relay_closed": 1 << 2,
+    "stuck_rext_relay_closed": sum(bit for bit, ohms in REXT_OHMS.items() if ohms == 3000),
+}
+
+
+class Relays:
+    def __init__(self, fault: str | None) -> None:
+        self.coils = 0
+        self.sound_contacts = 0  # where they would be with no relay stuck: what the host answers for
+        self.last_moved = -inf
+        self._arrivals: dict[int, float] = {}
+        self._stuck_open = STUCK_OPEN.get(fault or "", 0)
+        self._stuck_closed = STUCK_CLOSED.get(fault or "", 0)
+
+    @property
+    def contacts(self) -> int:
+        return self.sound_contacts & ~self._stuck_open | self._stuck_closed
+
+    @property
+    def moving(self) -> int:
+        return self.coils ^ self.sound_contacts
+
+    def energise(self, time: float, coils: int) -> set[float]:
+        """Set the coils, and return the times at which contacts will move."""
+        changed, self.coils = coils ^ self.coils, coils
+        for bit in (1 << index for index in range(32) if changed >> index & 1):
+            self._arrivals[bit] = time + (OPERATE_TIME if coils & bit else RELEASE_TIME)
+        return set(self._arrivals.values())
+
+    def move(self, time: float) -> None:
+        for bit, arrival in list(self._arrivals.items()):
+            if arrival <= time:
+                del self._arrivals[bit]
+                self.sound_contacts = self.sound_contacts & ~bit | self.coils & bit
+                self.last_moved = arrival

@@ -1,0 +1,146 @@
+"""An I2C bus decoded from its two wires, and held to the fast-mode timing of NXP UM10204."""
+
+from collections.abc import Callable, Mapping
+from math import inf
+from typing import Protocol
+
+from bench.virtual.context import Context
+
+SCL, SDA = 0x01, 0x02
+PULLED_UP = 0x7F  # AC7 has a pull-down
+
+# Each is a nanosecond short, so that rounding cannot fail a host that meets it exactly.
+MIN_LOW = MIN_BUS_FREE = 1.299e-6
+MIN_HIGH = MIN_CONDITION = 0.599e-6
+MIN_PERIOD = 2.499e-6
+MIN_DATA_SETUP = 0.099e-6
+
+IDLE, ADDRESS, WRITING, READING = range(4)
+
+
+class Device(Protocol):
+    def select(self, time: float, reading: bool) -> None:
+        """The master has sent this device's address."""
+
+    def write(self, time: float, byte: int) -> None: ...
+
+    def read(self, time: float) -> int: ...
+
+
+class I2cBus:
+    def __init__(
+        self, context: Context, devices: Mapping[int, Device], trace: Callable[[float, str, bool], None] | None = None
+    ) -> None:
+        self._context = context
+        self._devices = devices
+        self._trace = trace
+        self._low = self._high = 0
+        self._slave_low = 0  # SDA while a slave pulls it down
+        self._state = IDLE
+        self._device: Device | None = None
+        self._clocks = 0  # rising edges so far in this byte and its acknowledge
+        self._received = self._sending = 0
+        self._rose = self._fell = self._data_changed = self._started = self._stopped = -inf
+
+    def read(self, time: float) -> int:
+        return (PULLED_UP | self._high) & ~(self._low | self._slave_low)
+
+    def drive(self, time: float, low: int, high: int) -> None:
+        changed = low ^ self._low
+        self._low, self._high = low, high
+        if changed & SDA and not self._slave_low:
+            if (low | changed) & SCL:
+                self._data_changed = time
+            else:
+                self._start_or_stop(time, start=bool(low & SDA))
+        if changed & SCL:
+            if low & SCL:
+                if time - self._rose < MIN_HIGH:
+                    self._too_short("SCL high time", time - self._rose, MIN_HIGH)
+                if time - self._started < MIN_CONDITION:
+                    self._too_short("start hold time", time - self._started, MIN_CONDITION)
+                self._fell = time
+                if self._clocks >= 8 or self._state == READING:
+                    self._slave_acts(time)
+            else:
+                if time - self._fell < MIN_LOW:
+                    self._too_short("SCL low time", time - self._fell, MIN_LOW)
+                if time - self._rose < MIN_PERIOD:
+                    self._too_short("SCL period", time - self._rose, MIN_PERIOD)
+                if time - self._data_changed < MIN_DATA_SETUP:
+                    self._too_short("data setup time", time - self._data_changed, MIN_DATA_SETUP)
+                self._rose = time
+                self._clock_in()
+        if high & self._slave_low:
+            self._context.report("I2C bus fight: the adapter drives SDA high while a device pulls it low")
+        if self._trace:
+            self._record(time)
+
+    def reset(self, time: float, high: int) -> None:
+        """Let go of both wires. A slave that was in mid-byte stays there."""
+        if self._low & SCL:
+            self._clock_in()
+        if self._low & SDA and not self._slave_low:
+            self._state = IDLE
+        self._low = self._high = 0
+        self._record(time)
+
+    def leave_mid_byte(self, address: int) -> None:
+        """Abandon a read while the slave is sending zeros."""
+        self._device, self._state = self._devices[address], READING
+        self._clocks, self._sending, self._slave_low = 2, 0, SDA
+
+    def _record(self, time: float) -> None:
+        if self._trace:
+            levels = self.read(time)
+            self._trace(time, "SCL", bool(levels & SCL))
+            self._trace(time, "SDA", bool(levels & SDA))
+
+    def _clock_in(self) -> None:
+        self._clocks += 1
+        self._received = (self._received << 1 | (not (self._low | self._slave_low) & SDA)) & 0xFF
+
+    def _start_or_stop(self, time: float, start: bool) -> None:
+        if time - self._rose < MIN_CONDITION:
+            self._too_short(f"{'start' if start else 'stop'} setup time", time - self._rose, MIN_CONDITION)
+        if start and time - self._stopped < MIN_BUS_FREE:
+            self._too_short("bus free time", time - self._stopped, MIN_BUS_FREE)
+        self._clocks = 0
+        if start:
+            self._state, self._started = ADDRESS, time
+        else:
+            self._state, self._stopped = IDLE, time
+
+    def _slave_acts(self, time: float) -> None:
+        """SCL has fallen, which is when a slave changes SDA."""
+        if self._state == IDLE:
+            self._clocks = 0
+        elif self._clocks == 8:
+            self._context.counts.i2c_bytes += 1
+            self._slave_low = SDA if self._acknowledges(time) else 0
+        else:
+            if self._clocks == 9:
+                self._clocks = 0
+                if self._state == READING and self._device and not self._received & 1:
+                    self._sending = self._device.read(time)
+                elif self._state == READING:
+                    self._state = IDLE
+            sends_zero = self._state == READING and not self._sending << self._clocks & 0x80
+            self._slave_low = SDA if sends_zero else 0
+
+    def _acknowledges(self, time: float) -> bool:
+        if self._state == ADDRESS:
+            self._device = self._devices.get(self._received >> 1)
+            if self._device is None:
+                self._state = IDLE
+                return False
+            self._state = READING if self._received & 1 else WRITING
+            self._device.select(time, self._state == READING)
+            return True
+        if self._state == WRITING and self._device:
+            self._device.write(time, self._received)
+            return True
+        return False
+
+    def _too_short(self, what: str, seconds: float, minimum: float) -> None:
+        self._context.report(f"I2C {what} is {seconds * 1e6:.2f} µs; fast mode needs {minimum * 1e6:.1f} µs")

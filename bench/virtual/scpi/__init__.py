@@ -1,0 +1,1 @@
+"""Supplies and scopes, as they answer on a SCPI connection."""

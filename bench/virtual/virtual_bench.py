@@ -1,0 +1,187 @@
+"""A whole simulated bench, which the host reaches only through USB, SCPI and a clock."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+from bench.virtual.adapter.backend import UsbBackend
+from bench.virtual.adapter.pins import Unconnected
+from bench.virtual.adapter.port import Port
+from bench.virtual.boards import relays
+from bench.virtual.boards.board import Board
+from bench.virtual.boards.direct import Breadboard, Loopback
+from bench.virtual.boards.powered import PoweredBoard
+from bench.virtual.boards.reference import CHANNEL_EXPANDER, CONTROL_EXPANDER, Reference
+from bench.virtual.boards.switching import Switching
+from bench.virtual.chips import Chain, build_chain
+from bench.virtual.context import Context
+from bench.virtual.faults import FAULTS
+from bench.virtual.i2c.bus import PULLED_UP, I2cBus
+from bench.virtual.recorder import Recorder
+from bench.virtual.scpi.connection import Connection
+from bench.virtual.scpi.instrument import Instrument
+from bench.virtual.scpi.keysight import InfiniiVision
+from bench.virtual.scpi.rigol import DS1000Z
+from bench.virtual.scpi.supply import DP832, E36313A, RISE_TIME
+from bench.virtual.wiring import Wiring
+
+BOARDS: dict[str, Callable[[Context, Wiring, Recorder | None], Board]] = {
+    "loopback": Loopback,
+    "breadboard": Breadboard,
+    "reference": Reference,
+    "switching": Switching,
+}
+
+
+class VirtualBench:
+    """`seed` picks the bench's own errors and noise, and `command_time` is how long one MPSSE pin command takes."""
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        *,
+        seed: int = 0,
+        temperature: float = 25.0,
+        fault: str | None = None,
+        vcd: Path | None = None,
+        command_time: float = 0.5e-6,
+    ) -> None:
+        if fault is not None and fault not in FAULTS:
+            raise ValueError(f"unknown bench fault {fault!r}; choose from {', '.join(FAULTS)}")
+        self._context = context = Context(seed, fault)
+        self.clock, self.counts, self.violations = context.clock, context.counts, context.violations
+        self._temperature = temperature
+        self._vcd = vcd
+        self._recorder = recorder = Recorder() if vcd or wiring.scope else None
+        self._board = board = BOARDS[wiring.kind](context, wiring, recorder)
+        self._bus = I2cBus(context, board.devices, recorder.record if recorder and vcd else None)
+        self._port = Port(context, wiring.adapter, command_time, board.logic, self._bus, board.transfer_done)
+        ports = [self._port]
+        if wiring.adapter == "FT2232H":
+            spare = Port(context, wiring.adapter, command_time, Unconnected(), Unconnected(PULLED_UP))
+            ports.insert(2 - wiring.port, spare)
+        self.usb_backend = UsbBackend(context, wiring.adapter, ports)
+        self._instruments: dict[str, Instrument] = {}
+        if wiring.supply and isinstance(board, PoweredBoard):
+            self._instruments["supply"] = (E36313A if wiring.supply == "E36313A" else DP832)(context, board)
+        if wiring.scope and recorder:
+            scope = DS1000Z if wiring.scope == "DS1000Z" else InfiniiVision
+            self._instruments["scope"] = scope(context, wiring, board, recorder)
+        self._supply_lateness = iter((False, False, True) if fault == "late_scpi_reply" else ())
+        self._seated_at = 0.0
+        board.seat(0.0, None)
+        if fault == "left_dirty":
+            self._leave_dirty()
+
+    @property
+    def chain(self) -> Chain | None:
+        return self._board.chain
+
+    @property
+    def host_seconds(self) -> float:
+        """Real time spent simulating, for a benchmark to take off its own."""
+        return self._context.host_seconds
+
+    @property
+    def before_transfer(self) -> Callable[[str], None] | None:
+        """Called with "usb" or "scpi" ahead of every transfer, so that a test can interrupt there."""
+        return self._context.before_transfer
+
+    @before_transfer.setter
+    def before_transfer(self, hook: Callable[[str], None] | None) -> None:
+        self._context.before_transfer = hook
+
+    def insert(
+        self, part: str, *, seed: int = 0, chain: int = 1, defect: str | None = None, byte_order: str = "table3"
+    ) -> None:
+        """Put new chips in the socket, in place of any that are there. `seed` picks the die."""
+        with self._context.entry():
+            fitted = {"empty_socket": 0, "short_chain": chain - 1}.get(self._context.fault or "", chain)
+            # Built even for an empty socket, so that a wrong name is always refused.
+            chips = build_chain(
+                part,
+                seed=seed,
+                count=fitted or chain,
+                temperature=self._temperature,
+                defect=defect,
+                byte_order=byte_order,
+            )
+            chips.recording = self._recorder is not None
+            self._seat(chips if fitted else None, defective=defect is not None)
+
+    def remove(self) -> None:
+        with self._context.entry():
+            if self._supply_is_on():
+                self._context.report("the chip was taken out of a powered socket")
+            self._seat(None, defective=False)
+
+    def connect_supply(self) -> Connection:
+        return Connection(self._context, "supply", self._reach("supply"), self._supply_lateness)
+
+    def connect_scope(self) -> Connection:
+        return Connection(self._context, "scope", self._reach("scope"), iter(()))
+
+    def is_safe(self) -> bool:
+        """Whether every supply output is off and the host has left no output of the chip on."""
+        time = self._context.catch_up()
+        self._board.advance(time)
+        return not self._supply_is_on() and not self._board.enabled_outputs(time)
+
+    def relays_released(self) -> bool:
+        """Whether no coil is energised."""
+        return not (isinstance(self._board, Reference) and self._board.relays.coils)
+
+    def unplug(self, link: Literal["usb", "supply"]) -> None:
+        """Pull a data cable. The supply keeps its outputs, and the relays stay as they are."""
+        if link not in ("usb", "supply"):
+            raise ValueError(f"cannot unplug {link!r}; choose from usb, supply")
+        self._context.unplugged.add(link)
+        if link == "usb":
+            self.usb_backend.disconnect()
+
+    def replug(self) -> None:
+        self._context.unplugged.clear()
+
+    def close(self) -> None:
+        """Write the VCD file, if one was asked for."""
+        if self._vcd and self._recorder:
+            self._record_sdo(self._context.catch_up())
+            self._recorder.write_vcd(self._vcd)
+            self._vcd = None
+
+    def _reach(self, name: str) -> Instrument:
+        if name not in self._instruments or name in self._context.unplugged:
+            raise ConnectionRefusedError(f"no {name} answers on the virtual bench")
+        return self._instruments[name]
+
+    def _supply_is_on(self) -> bool:
+        return isinstance(self._board, PoweredBoard) and any(output.on for output in self._board.outputs)
+
+    def _seat(self, chips: Chain | None, defective: bool) -> None:
+        time = self._context.catch_up()
+        self._record_sdo(time)
+        self._board.seat(time, chips, defective)
+        self._seated_at = time
+
+    def _record_sdo(self, until: float) -> None:
+        if self._vcd and self._recorder and self.chain:
+            for edge in self.chain.transitions(self._seated_at, until):
+                if edge.signal == "SDO":
+                    self._recorder.record(edge.time, "SDO", edge.rising)
+            self._recorder.record(until, "SDO", False)
+
+    def _leave_dirty(self) -> None:
+        """Stop in the middle of a leakage test."""
+        board = self._board
+        if isinstance(board, PoweredBoard) and "supply" in self._instruments:
+            rails = [(17.0, 2e-3)] * 2 if isinstance(board, Reference) else [(3.0, 0.1)]
+            for output, (volts, amps) in zip(board.outputs, [(3.3, 0.1), *rails], strict=False):
+                output.volts, output.amps, output.on = min(volts, output.max_volts), amps, True
+            board.supply_changed(0.0)
+        if isinstance(board, Reference):
+            board.expanders[CHANNEL_EXPANDER].preset(0.0, 1 << 5)
+            board.expanders[CONTROL_EXPANDER].preset(0.0, (relays.LEAK | max(relays.REXT_OHMS)) >> 16)
+        self.clock.sleep(RISE_TIME)
+        self._port.leave_dirty()
+        if board.devices:
+            self._bus.leave_mid_byte(min(board.devices))
