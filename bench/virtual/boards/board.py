@@ -53,6 +53,7 @@ class Board(ABC):
         self._standing_violations: set[str] = set()
         self._chip_is_defective = False
         self._outputs_switched = False
+        self._was_blanked = False
         self._pwm_outputs = 0
 
     @abstractmethod
@@ -139,8 +140,11 @@ class Board(ABC):
             self.advance(time)
 
     def _after_control_edge(self, time: float) -> None:
-        self._outputs_switched = True
-        self._check_interlocks(time)
+        blanked = bool(self.logic.levels & BLANK)
+        if not (blanked and self._was_blanked):
+            self._outputs_switched = True
+            self._check_interlocks(time)
+        self._was_blanked = blanked
 
     def _observe(self, time: float) -> None:
         if time > self._time:

@@ -32,6 +32,8 @@ class Converter(ABC):
         self._unread = bytearray()
         self._windows: Sequence[Window] = ()
         self._continuous = False
+        # Following every change on the board is costly, so a run that the host never asked for is worked out when read.
+        self._attended = True
         self._started = self._integrated_to = self._duration = 0.0
 
     @abstractmethod
@@ -48,6 +50,7 @@ class Converter(ABC):
         self._written.clear()
         if reading:
             self._board_advance(time)
+            self._convert_until(time)
             self._unread[:] = self._read_register(self._pointer)
 
     def write(self, time: float, byte: int) -> None:
@@ -71,6 +74,10 @@ class Converter(ABC):
 
     def integrate(self, time: float) -> None:
         """Take in the inputs up to `time`. The board calls this before anything on it changes."""
+        if self.converting and self._attended:
+            self._convert_until(time)
+
+    def _convert_until(self, time: float) -> None:
         while self.converting and not self.stalled and time > self._integrated_to:
             for window in self._windows:
                 begin = max(self._integrated_to, self._started + window.opens)

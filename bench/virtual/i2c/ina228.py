@@ -55,6 +55,7 @@ class Ina228(Converter):
     def _reset(self, time: float) -> None:
         self._registers = dict(WRITABLE_AFTER_RESET)
         self._shunt_code = self._bus_code = self._temperature_code = 0
+        self._attended = False
         self._trigger(time)
 
     def _integration_us(self, mode: int) -> int:
@@ -96,6 +97,7 @@ class Ina228(Converter):
             mask = {CONFIG: ~CLEAR_ACCUMULATORS, DIAG_ALRT: ALERT_SETTINGS, SHUNT_CAL: 0x7FFF}.get(address, 0xFFFF)
             self._registers[address] = value & mask
             if address == ADC_CONFIG:
+                self._attended = True
                 self._trigger(time)
 
     def _read_register(self, address: int) -> bytes:
