@@ -1,0 +1,103 @@
+"""I2C bit-banged on AC0 and AC1, so that converter traffic never touches the chip's pins."""
+
+from functools import lru_cache
+
+from bench.errors import BenchError
+from bench.ftdi import mpsse
+from bench.ftdi.link import Link
+
+_SCL, _SDA = 0x01, 0x02
+_REMEDY = "Check the fixture's power and its SCL and SDA wires, then run `sinkbench doctor`."
+
+
+def _lines(scl: int, sda: int, seconds: float) -> bytes:
+    """Open drain: a line is pulled low by making it an output, and released by making it an input."""
+    return mpsse.set_high(0, (0 if scl else _SCL) | (0 if sda else _SDA)) * mpsse.repeats_for(seconds)
+
+
+def _bit(level: int, *, sample: bool = False) -> bytes:
+    # 1.4 µs low and 1.1 µs high at the fastest: 400 kHz, with room for the pull-ups' rise time.
+    high = _lines(1, level, 1.1e-6) + (mpsse.READ_HIGH if sample else b"")
+    return _lines(0, level, 1.3e-6) + high + _lines(0, level, 0.1e-6)
+
+
+_SEND, _LISTEN = (_bit(0), _bit(1)), _bit(1, sample=True)
+_START = _lines(1, 1, 0.9e-6) + mpsse.READ_HIGH + _lines(1, 0, 0.7e-6) + _lines(0, 0, 0.1e-6)
+_RESTART = _lines(0, 1, 1.3e-6) + _START
+_STOP = _lines(0, 0, 1.3e-6) + _lines(1, 0, 0.9e-6) + _lines(1, 1, 0.9e-6)
+
+
+def _send(data: bytes) -> bytes:
+    return b"".join(b"".join(_SEND[byte >> bit & 1] for bit in range(7, -1, -1)) + _LISTEN for byte in data)
+
+
+@lru_cache(maxsize=512)
+def _write_commands(address: int, data: bytes) -> bytes:
+    return _START + _send(bytes((address << 1,)) + data) + _STOP
+
+
+@lru_cache(maxsize=64)
+def _read_commands(address: int, register: int, count: int) -> bytes:
+    request = _START + _send(bytes((address << 1, register))) + _RESTART + _send(bytes((address << 1 | 1,)))
+    return request + (_LISTEN * 8 + _SEND[0]) * (count - 1) + _LISTEN * 8 + _SEND[1] + _STOP
+
+
+class Register:
+    """A register's value, which arrives with the link's next replies."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._value: int | None = None
+
+    def fill(self, samples: bytes) -> None:
+        self._value = int(bytes(49 if sample & _SDA else 48 for sample in samples), 2)
+
+    @property
+    def value(self) -> int:
+        if self._value is None:
+            self._link.collect()
+        if self._value is None:
+            raise BenchError(f"An I2C read was lost. {_REMEDY}")
+        return self._value
+
+
+class I2cDevice:
+    """Transactions are queued whole. Their ACKs are checked when the link next collects replies."""
+
+    def __init__(self, link: Link, address: int, name: str) -> None:
+        self.link, self.address = link, address
+        self.name = f"{name} at 0x{address:02X}"
+
+    def write(self, register: int, data: bytes) -> None:
+        def on_reply(samples: bytes) -> None:
+            self._check(samples[:1], samples[1:])
+
+        self.link.expect(_write_commands(self.address, bytes((register,)) + data), 3 + len(data), on_reply)
+
+    def read(self, register: int, count: int) -> Register:
+        result = Register(self.link)
+
+        def on_reply(samples: bytes) -> None:
+            self._check(samples[0:4:3], samples[1:3] + samples[4:5])
+            result.fill(samples[5:])
+
+        self.link.expect(_read_commands(self.address, register, count), 5 + 8 * count, on_reply)
+        return result
+
+    def _check(self, before_starts: bytes, acks: bytes) -> None:
+        # A line that is held low would read as an ACK to everything.
+        if any(sample & (_SCL | _SDA) != _SCL | _SDA for sample in before_starts):
+            raise BenchError(f"The I2C bus is held low. {_REMEDY}")
+        if any(sample & _SDA for sample in acks):
+            raise BenchError(f"The {self.name} does not acknowledge (NACK). {_REMEDY}")
+
+
+def free_bus(link: Link) -> None:
+    """Clock out a device that was cut off in mid-byte, stopping as soon as it lets go of SDA."""
+    # More clocks than it needs would be taken as data by a device that was being written to.
+    for _ in range(10):
+        if link.exchange(_lines(1, 1, 1.3e-6) + mpsse.READ_HIGH, 1)[0] & _SDA:
+            link.queue(_lines(1, 0, 0.9e-6) + _lines(0, 0, 0.1e-6) + _STOP)
+            return
+        link.queue(_lines(0, 1, 1.4e-6))
+    raise BenchError(f"The I2C bus is held low. {_REMEDY}")

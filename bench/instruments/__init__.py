@@ -1,0 +1,1 @@
+"""Converters, relay drivers, supplies and oscilloscopes."""

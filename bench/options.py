@@ -1,0 +1,30 @@
+"""The options that pytest and the commands share. Kept light, since `--help` imports it."""
+
+# name: (placeholder, or None for a switch; help)
+OPTIONS: dict[str, tuple[str | None, str]] = {
+    "part": ("NAME", "tlc5925, tlc59025, tlc59281, tlc59731, an orderable number, or the folder of your own part."),
+    "serial": ("TEXT", "The device's serial. Asked for at a terminal when missing."),
+    "lot": ("TEXT", "The device's lot."),
+    "operator": ("TEXT", "Who runs the test."),
+    "station": ("TEXT", "This station's name in the records. Default: the host name."),
+    "bench": ("NAME|FILE", "loopback, breadboard, reference (default), switching, switching-sdo, or your own file."),
+    "adapter": ("URL", "A pyftdi URL. Default: the only FT232H attached."),
+    "supply": ("VISA", "The supply's address."),
+    "scope": ("VISA", "The oscilloscope's address."),
+    "profile": ("production|full", "Rows with limits (default), or typical-only rows and every gray level too."),
+    "keep_going": (None, "Go on after a gross failure, where the production profile would stop."),
+    "limits": ("FILE", "A CSV that tightens or waives rows for one product."),
+    "chain": ("N", "Chips in series, 1 (default) to 256."),
+    "temperature": ("C", "The temperature that you hold the chip at. Default: 25."),
+    "reports": ("DIR", "The archive. Default: reports."),
+    "sim": (None, "Use the virtual bench. Every result is marked SIMULATED."),
+    "defect": ("NAME", "Plant a defect in the virtual chip; see `sinkbench defects`."),
+    "fault": ("NAME", "Plant a fault in the virtual bench; see `sinkbench defects --bench-faults`."),
+    "seed": ("N", "Which virtual die. Default: 0."),
+    "byte_order": ("table3|out0_first", "How the virtual TLC59731 is built."),
+    "vcd": ("FILE", "Save the virtual bench's pin waveforms."),
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,1 @@
+"""Datasheet tables as data, and the two protocol drivers."""

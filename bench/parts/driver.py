@@ -1,0 +1,65 @@
+"""What the two protocol drivers have in common."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable
+
+from bench.errors import InterlockError
+from bench.ftdi.pins import Pins
+from bench.parts.part import Part
+from bench.results.reading import Finding
+
+MAX_CHAIN = 256
+# A chain that is longer than it should be is still counted, up to here.
+MAX_COUNTED = 2 * MAX_CHAIN
+
+
+class Driver(ABC):
+    """Drives a chain, whose first chip is the one with its outputs on the bench."""
+
+    def __init__(self, part: Part, pins: Pins, chain: int) -> None:
+        self.part, self.chain = part, chain
+        self.channels = range(part.facts.channels)
+        self._pins, self._link = pins, pins.link
+        # Set by the rig: why no output may be turned on now.
+        self.lockout: str | None = "the rig has set no conditions"
+        # For each stimulus test, the worst-case values sent, each with its EasySet cycle (or 0).
+        self.stimuli: defaultdict[str, set[tuple[float, float]]] = defaultdict(set)
+
+    @abstractmethod
+    def adapt(self, vdd: float, return_delay: float) -> None:
+        """Take the timing that holds at this supply, with this much wiring delay on the way back from SDO."""
+
+    @abstractmethod
+    def power_up(self) -> None:
+        """Bring a chip that has just got its supply to a known, dark state."""
+
+    @abstractmethod
+    def clear(self) -> None:
+        """Dark, with zeros latched."""
+
+    @abstractmethod
+    def blank(self) -> None:
+        """Turn every output off."""
+
+    @abstractmethod
+    def light(self, channels: Iterable[int]) -> None:
+        """Turn these outputs fully on, and the others off."""
+
+    @abstractmethod
+    def identify(self) -> Finding:
+        """Whether the socket holds this kind of chip. It needs no output to be on."""
+
+    @abstractmethod
+    def passes_data(self, rate: float) -> Finding:
+        """Whether data sent at this rate comes back on SDO."""
+
+    def _check_lockout(self) -> None:
+        if self.lockout:
+            raise InterlockError(f"No output may be turned on: {self.lockout}. Use `with rig.conditions(row)`.")
+
+    def _checked(self, channels: Iterable[int]) -> set[int]:
+        chosen = set(channels)
+        if not chosen <= set(self.channels):
+            raise ValueError(f"the {self.part.name} has channels 0 to {len(self.channels) - 1}")
+        return chosen

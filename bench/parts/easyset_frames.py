@@ -1,0 +1,139 @@
+"""EasySet frames as MPSSE shifts, so that the adapter's clock times every edge and the host none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bench.ftdi import mpsse
+from bench.ftdi.link import MAX_UNREAD, UNSTALLED_BYTES
+
+PACKET_BITS = 32
+LATCH_CYCLES = 12
+# A USB stall of 21 µs after any edge still leaves a 1 inside half a cycle, and an EOS inside 5.5.
+STALL_PROOF_CYCLE = 48e-6
+_SAMPLE_STEP = 1 / mpsse.TOP_RATE + mpsse.BYTE_GAP / 8
+_LONGEST_CYCLE_SAMPLED_WHOLE = 2.1e-6
+_HOP_DELAY, _LONGEST_SDO_PULSE = 50e-9, 250e-9
+# What a change of rate and a new shift add to a gap: 200 to 800 ns.
+_SEAM = 0.5e-6
+
+
+@dataclass(frozen=True)
+class Timing:
+    cycle: float
+    end_cycles: float = 4.5
+
+    @classmethod
+    def for_rate(cls, rate: float, end_cycles: float = 4.5) -> "Timing":
+        """Held just inside the slow end of the range, which the adapter's own gaps would cross."""
+        return cls(min(1 / rate, STALL_PROOF_CYCLE), end_cycles)
+
+    @property
+    def raster(self) -> "Raster":
+        """About ten clocks to a bit, which keeps a packet to 46 bytes."""
+        return Raster(self, mpsse.actual_rate(1 / min(max(self.cycle / 10, 100e-9), 1e-6)))
+
+
+@dataclass(frozen=True)
+class Raster:
+    """The pulses of one timing, drawn in slots of the adapter's clock."""
+
+    timing: Timing
+    rate: float
+
+    @property
+    def step(self) -> float:
+        return 1 / self.rate + mpsse.BYTE_GAP / 8
+
+    def slots(self, seconds: float) -> int:
+        """Enough to last this long, wherever the gaps between bytes fall."""
+        return math.ceil((seconds + mpsse.BYTE_GAP) / self.step)
+
+    @property
+    def cycle(self) -> int:
+        return self.slots(self.timing.cycle)
+
+    @property
+    def second_edge(self) -> int:
+        return self.slots(min(max(self.timing.cycle / 4, 333e-9), 1.95e-6))
+
+    @property
+    def width(self) -> int:
+        return self.second_edge // 2
+
+    @property
+    def end_gap(self) -> int:
+        return round(self.timing.end_cycles * self.cycle)
+
+    def draw(self, bits: str) -> str:
+        zero = "1" * self.width
+        one = zero.ljust(self.second_edge, "0") + zero
+        return bits.translate({ord("0"): zero.ljust(self.cycle, "0"), ord("1"): one.ljust(self.cycle, "0")})
+
+    def draw_packets(self, packets: Sequence[int]) -> str:
+        """Each with its EOS, which counts from the packet's last rising edge."""
+        return "".join(
+            self.draw(f"{packet:032b}") + "0" * (self.end_gap - self.cycle + self.second_edge * (packet & 1))
+            for packet in packets
+        )
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Commands, and for a frame with a probe, how to put the reply's samples back on a time axis."""
+
+    commands: bytes
+    seconds: float
+    probe: str = ""
+    reply_bytes: int = 0
+    window_bytes: int = 0
+    window_spacing: float = 0.0
+
+    @property
+    def unstalled(self) -> bool:
+        # Two more bytes end the write: a read of the pins, and the request for replies.
+        return len(self.commands) + 2 <= UNSTALLED_BYTES
+
+    def rising_edges(self, reply: bytes) -> list[float]:
+        edges = []
+        for window, start in enumerate(range(0, len(reply), self.window_bytes)):
+            samples = "0" + "".join(f"{byte:08b}" for byte in reply[start : start + self.window_bytes])
+            found = (index for index in range(len(samples) - 1) if samples[index : index + 2] == "01")
+            edges += [window * self.window_spacing + index * _SAMPLE_STEP for index in found]
+        return edges
+
+
+def _pack(slots: str) -> bytes:
+    """Padded in front, so that the last slot ends the last byte."""
+    return int(slots, 2).to_bytes(-(-len(slots) // 8), "big")
+
+
+def frame(packets: Sequence[int], timing: Timing, before_probe: bool = False) -> Frame:
+    if not packets:
+        return Frame(b"", 0.0)
+    raster = timing.raster
+    slots = raster.draw_packets(packets)
+    data = _pack(slots[: len(slots) - before_probe * int(_SEAM / raster.step)])
+    return Frame(mpsse.set_rate(raster.rate) + mpsse.shift(data), mpsse.shift_seconds(len(data), raster.rate))
+
+
+def probing_frame(packets: Sequence[int], probe: int, timing: Timing) -> Frame:
+    """The packets, then as much of `probe` as one reply FIFO can watch come back, sampled at 30 MHz."""
+    lead, fine = frame(packets, timing, before_probe=True), Raster(timing, mpsse.TOP_RATE)
+    # The last sample must come after a pulse that has passed every chip, and the wiring.
+    linger = fine.slots((len(packets) + 1) * _HOP_DELAY + _LONGEST_SDO_PULSE + 200e-9)
+    bits = f"{probe:032b}"
+
+    def sampled(slots: str, count: int) -> bytes:
+        return mpsse.set_rate(mpsse.TOP_RATE) + mpsse.shift(_pack(slots[: 8 * count].ljust(8 * count, "0")), read=True)
+
+    if timing.cycle <= _LONGEST_CYCLE_SAMPLED_WHOLE:
+        count = -(-(PACKET_BITS * fine.cycle + linger) // 8)
+        return Frame(lead.commands + sampled(fine.draw(bits), count), lead.seconds + 8 * count * fine.step, bits, count, count)
+    window = -(-(fine.second_edge + linger) // 8)
+    bits = bits[: (MAX_UNREAD - 1) // window]
+    # One slow byte of zeros fills the rest of each cycle.
+    rest = mpsse.set_rate(8 / max(timing.cycle - 8 * window * fine.step - 0.7e-6, 0.3e-6)) + mpsse.shift(b"\0")
+    commands = b"".join(sampled(fine.draw(bit), window) + rest for bit in bits)
+    seconds = lead.seconds + len(bits) * (timing.cycle + 2e-6)
+    return Frame(lead.commands + commands, seconds, bits, len(bits) * window, window, timing.cycle)

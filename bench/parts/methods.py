@@ -1,0 +1,107 @@
+"""What the `test` column of a table may name, and what each kind of test takes."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+Means = Literal["sdo", "current", "relays", "scope", "none"]
+
+
+class Stage(IntEnum):
+    """The order of tests at one supply voltage."""
+
+    POWER_ON = 0
+    IDENTITY = 1
+    LOGIC = 2
+    FUNCTION = 3
+    PIN_LEVELS = 4
+    OUTPUTS = 5
+    REGULATION = 6
+    HIGH_VOLTAGE = 7
+
+
+@dataclass(frozen=True)
+class Method:
+    means: Means
+    stage: Stage
+    unit: str | None = None  # None for a test that holds or does not
+    conditions: tuple[str, ...] = ()
+    protocol: str | None = None
+    needs: str = ""  # what would measure a row that no bench here can
+    probes: tuple[str, ...] = ()  # OUT is any output, and NEXT the one after it
+
+
+def _beyond(needs: str) -> Method:
+    return Method("none", Stage.LOGIC, needs=needs)
+
+
+def _timing(probes: str, *conditions: str, unit: str = "s", protocol: str | None = None) -> Method:
+    return Method("scope", Stage.OUTPUTS, unit, conditions, protocol, probes=tuple(probes.split()))
+
+
+_ON = ("vout",)
+MEASURED = {
+    "register_length": Method("sdo", Stage.IDENTITY, protocol="shift"),
+    "latch_identity": Method("sdo", Stage.IDENTITY, protocol="shift"),
+    "loopback": Method("sdo", Stage.LOGIC, None, ("clock",), "shift"),
+    "clock_rate": Method("sdo", Stage.LOGIC, None, ("clock",), "shift"),
+    "channel_map": Method("relays", Stage.FUNCTION, None, _ON, "shift"),
+    "blanking": Method("current", Stage.FUNCTION, None, _ON, "shift"),
+    "latch_mode": Method("current", Stage.FUNCTION, None, _ON, "shift"),
+    "outputs_switch": Method("current", Stage.FUNCTION, None, _ON),
+    "latch_hold": Method("current", Stage.FUNCTION, None, _ON),
+    "power_on": Method("relays", Stage.POWER_ON, None, _ON, "easyset"),
+    "sdo_silent": Method("sdo", Stage.IDENTITY, protocol="easyset"),
+    "forwarding": Method("sdo", Stage.IDENTITY, protocol="easyset"),
+    "byte_order": Method("relays", Stage.FUNCTION, None, _ON, "easyset"),
+    "command_byte": Method("current", Stage.FUNCTION, None, _ON, "easyset"),
+    "data_rate": Method("sdo", Stage.FUNCTION, None, ("clock", "vout"), "easyset"),
+    "end_of_sequence": Method("sdo", Stage.FUNCTION, None, ("clock", "eos", "vout"), "easyset"),
+    "duty": Method("relays", Stage.OUTPUTS, "%", ("vout", "code"), "easyset"),
+    "streaming_supply_current": Method("relays", Stage.OUTPUTS, "A", ("vout", "clock"), "easyset"),
+    "input_high": Method("relays", Stage.PIN_LEVELS, None, ("clock",)),
+    "sdo_high": Method("relays", Stage.PIN_LEVELS, "V", ("load",), "shift"),
+    "sdo_low": Method("relays", Stage.PIN_LEVELS, "V", ("load",)),
+    "output_current": Method("current", Stage.OUTPUTS, "A", _ON),
+    "channel_matching": Method("current", Stage.OUTPUTS, "%", _ON, "shift"),
+    "device_accuracy": Method("current", Stage.OUTPUTS, "%", _ON, "shift"),
+    "supply_current": Method("current", Stage.OUTPUTS, "A", ("outputs",)),
+    "reference_voltage": Method("relays", Stage.OUTPUTS, "V", ("rext",), "shift"),
+    "line_regulation": Method("relays", Stage.REGULATION, "%/V", ("vout", "vdd_high"), "shift"),
+    "load_regulation": Method("relays", Stage.REGULATION, "%/V", ("vout", "vout_high"), "shift"),
+    "output_leakage": Method("relays", Stage.HIGH_VOLTAGE, "A", _ON),
+    "clock_to_output": _timing("CLK OUT", "edge", "vload", protocol="shift"),
+    "latch_to_output": _timing("LATCH OUT", "edge", "vload", protocol="shift"),
+    "blank_to_output": _timing("BLANK OUT", "edge", "vload", protocol="shift"),
+    "clock_to_sdo": _timing("CLK SDO", "edge", protocol="shift"),
+    "on_time_error": _timing("BLANK OUT", "pulse", "vload", protocol="shift"),
+    "output_edge": _timing("OUT", "edge", "vload"),
+    "sdo_edge": _timing("SDO", "edge"),
+    "sdi_to_sdo": _timing("SDI SDO", protocol="easyset"),
+    "sdo_pulse": _timing("SDO", protocol="easyset"),
+    "sdo_pulse_high": _timing("SDO", "load", unit="V", protocol="easyset"),
+    "output_stagger": _timing("OUT NEXT", "edge", "vload", protocol="easyset"),
+    "oscillator": _timing("OUT", "vload", unit="Hz", protocol="easyset"),
+    "input_low": _beyond("an adjustable logic low level"),
+    "input_current": _beyond("a source-measure unit on each input"),
+    "pull_resistance": _beyond("a source-measure unit on each input"),
+    "input_capacitance": _beyond("an LCR meter"),
+    "regulator_voltage": _beyond("a 1 mA current source on VCC"),
+}
+
+STIMULUS = {
+    **dict.fromkeys(("clock_width", "latch_width", "blank_width", "data_setup", "data_hold", "input_edge"), "s"),
+    **dict.fromkeys(("clock_to_latch", "latch_to_clock", "second_edge", "pulse_high", "pulse_low"), "s"),
+    **dict.fromkeys(("end_gap", "latch_gap"), "s"),
+    **dict.fromkeys(("sdo_source", "sdo_sink"), "A"),
+}
+RATINGS = {
+    "supply_voltage": "V",
+    "output_voltage": "V",
+    "current_range": "A",
+    "regulator_current": "A",
+    "temperature": "C",
+    "junction_temperature": "C",
+}
+# A user's own test asks only for what its conditions imply.
+USER_TEST = "user"

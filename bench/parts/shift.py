@@ -1,0 +1,187 @@
+"""The 16-bit shift-register drivers: TLC5925 (SLVS765), TLC59025 (SLVS934) and TLC59281 (SBVS139)."""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from bench.errors import BenchError, InterlockError
+from bench.ftdi import mpsse
+from bench.ftdi.link import MAX_UNREAD
+from bench.ftdi.pins import BLANK, LATCH, Pins
+from bench.parts.driver import MAX_COUNTED, Driver
+from bench.parts.part import Part
+from bench.results.reading import Finding
+from bench.units import show
+
+WORD_BITS = 16
+WORKING_RATE = 10e6
+_UNRATED_SDO_DELAY = 200e-9
+_IDENTITY_WORDS = (0xA5C3, 0x3C5A, 0xFFFF)
+_WALKING = [1 << bit for bit in range(WORD_BITS)]
+LOOPBACK_WORDS = (
+    *_WALKING,
+    *(word ^ 0xFFFF for word in _WALKING),
+    0x5555,
+    0xAAAA,
+    *random.Random(0).sample(range(0x10000), 30),
+)
+
+
+def sdo_delay(part: Part, vdd: float) -> float:
+    return part.maximum("clock_to_sdo", vdd) or _UNRATED_SDO_DELAY
+
+
+def fastest_write(part: Part, vdd: float, chain: int) -> float:
+    """The fastest clock that keeps every timing row, and lets each chip's SDO reach the next chip in time."""
+    setup = part.minimum("data_setup", vdd)
+    half = max(part.minimum("clock_width", vdd), max(setup, part.minimum("data_hold", vdd)) + mpsse.OUTPUT_DELAY)
+    period = max(half / mpsse.SHORTEST_HALF_PERIOD, sdo_delay(part, vdd) + setup if chain > 1 else 0)
+    return mpsse.actual_rate(1 / period)
+
+
+def _as_bytes(words: Sequence[int]) -> bytes:
+    return b"".join(word.to_bytes(2, "big") for word in words)
+
+
+class ShiftDriver(Driver):
+    """Bit n of a word is OUTn. The word sent last stays in the first chip."""
+
+    def __init__(self, part: Part, pins: Pins, chain: int) -> None:
+        super().__init__(part, pins, chain)
+        self.transparent = part.facts.latch == "transparent"
+        self._fastest = self._read_rate = 1e6
+        self._waits: dict[str, float] = defaultdict(lambda: 1e-6)
+
+    def adapt(self, vdd: float, return_delay: float) -> None:
+        self._fastest = fastest_write(self.part, vdd, self.chain)
+        round_trip = sdo_delay(self.part, vdd) + return_delay + mpsse.INPUT_SETUP
+        self._read_rate = mpsse.actual_rate(min(WORKING_RATE, self._fastest, 1 / round_trip))
+        for test in ("latch_width", "blank_width", "clock_to_latch", "latch_to_clock"):
+            self._waits[test] = mpsse.repeats_for(self.part.minimum(test, vdd)) * mpsse.FASTEST_PIN_COMMAND
+
+    def power_up(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
+        self.blank()
+        self.write(0)
+
+    @property
+    def enabled(self) -> bool:
+        return not self._pins.is_high(BLANK)
+
+    def blank(self) -> None:
+        if self.enabled:
+            self._pins.set(BLANK, True, self._wait("blank_width"))
+
+    def enable(self) -> None:
+        self._check_lockout()
+        if not self.enabled:
+            self._pins.set(BLANK, False, self._wait("blank_width"))
+
+    def light(self, channels: Iterable[int]) -> None:
+        self.write(sum(1 << channel for channel in self._checked(channels)))
+        self.enable()
+
+    def write(self, word: int) -> None:
+        """Shift and latch, exactly once: a second latch would load the TLC59281 with its reserved data."""
+        if word:
+            self._check_lockout()
+        self.shift(word)
+        self.set_latch(True)
+        self.set_latch(False)
+
+    def shift(self, word: int) -> None:
+        """Put `word` into the first chip's shift register, and zeros into the others."""
+        self.send(bytes(2 * self.chain - 2) + _as_bytes([word]), self._read_rate)
+
+    def set_latch(self, high: bool) -> None:
+        if high:
+            self._pins.pause(self._wait("clock_to_latch"))
+        self._pins.set(LATCH, high, max(self._wait("latch_width"), self._wait("latch_to_clock")))
+
+    def send(self, data: bytes, rate: float) -> None:
+        self._link.queue(self._clock(rate) + mpsse.shift(data), mpsse.shift_seconds(len(data), rate))
+
+    def register_bits(self) -> int | None:
+        """How many clocks a lone 1 takes from SDI to SDO, or None if it does not arrive alone."""
+        for chips in (self.chain + 4, MAX_COUNTED):
+            self.send(bytes(2 * chips), self._read_rate)
+            seen = self._read_while_sending(b"\x80" + bytes(2 * chips))
+            if (value := int.from_bytes(seen, "big")).bit_count() == 1:
+                return 8 * len(seen) - value.bit_length()
+        return None
+
+    def check_length(self) -> Finding:
+        bits = self.register_bits()
+        if bits is None:
+            return Finding(False, "a single 1 shifted in does not come back on SDO")
+        if bits and bits % WORD_BITS == 0 and bits != WORD_BITS * self.chain:
+            raise BenchError(
+                f"Chips in the chain: found {bits // WORD_BITS}, expected {self.chain}. Correct --chain or the wiring."
+            )
+        return Finding(bits == WORD_BITS * self.chain, f"{bits} bits long, for {WORD_BITS * self.chain} expected")
+
+    def check_latch_kind(self) -> Finding:
+        """An edge latch gives itself away by overwriting the shift register."""
+        kept = []
+        for word in _IDENTITY_WORDS:
+            self.blank()
+            self.send(_as_bytes([word]) * self.chain, self._read_rate)
+            self.set_latch(True)
+            self.set_latch(False)
+            seen = self._read_while_sending(bytes(2 * self.chain))
+            kept.append([seen[start : start + 2] == _as_bytes([word]) for start in range(0, len(seen), 2)])
+        self.clear()
+        odd = [self.chain - index for index, chip in enumerate(zip(*kept, strict=True)) if all(chip) != self.transparent]
+        if not odd:
+            return Finding(True, f"latching {'keeps' if self.transparent else 'overwrites'} the shift register")
+        which = f" of chip {odd[-1]}" if self.chain > 1 else ""
+        seen_to = "overwrites" if self.transparent else "keeps"
+        return Finding(False, f"latching {seen_to} the shift register{which}, so this is not a {self.part.name}")
+
+    def identify(self) -> Finding:
+        length = self.check_length()
+        return self.check_latch_kind() if length.holds else length
+
+    def passes_data(self, rate: float) -> Finding:
+        """Written at `rate` and read slowly: at 30 MHz even a good chip's SDO comes too late for the FT232H."""
+        rate = mpsse.actual_rate(rate)
+        count = max(2, -(-len(LOOPBACK_WORDS) // self.chain)) * self.chain
+        sent = _as_bytes([LOOPBACK_WORDS[index % len(LOOPBACK_WORDS)] for index in range(count)])
+        seen = bytearray()
+        for start in range(0, len(sent), 2 * self.chain):
+            self.send(sent[start : start + 2 * self.chain], rate)
+            self._queue_read(bytes(2 * self.chain), min(rate, self._read_rate), seen)
+        self._link.collect()
+        wrong = [start for start in range(0, len(sent), 2) if sent[start : start + 2] != seen[start : start + 2]]
+        detail = f"{count - len(wrong)} of {count} words written at {show(rate, 'Hz')} came back"
+        if wrong:
+            detail += f"; {sent[wrong[0] :][:2].hex().upper()}h came back as {seen[wrong[0] :][:2].hex().upper()}h"
+        return Finding(not wrong, detail, conditions={"clock": rate})
+
+    def _read_while_sending(self, data: bytes) -> bytearray:
+        seen = bytearray()
+        self._queue_read(data, self._read_rate, seen)
+        self._link.collect()
+        return seen
+
+    def _queue_read(self, data: bytes, rate: float, into: bytearray) -> None:
+        for start in range(0, len(data), MAX_UNREAD):
+            piece = data[start : start + MAX_UNREAD]
+            commands = self._clock(rate) + mpsse.shift(piece, read=True)
+            self._link.expect(commands, len(piece), into.extend, mpsse.shift_seconds(len(piece), rate))
+
+    def _clock(self, rate: float) -> bytes:
+        rate = mpsse.actual_rate(rate)
+        if rate > self._fastest:
+            raise InterlockError(f"{show(rate, 'Hz')} breaks the timing here. Use {show(self._fastest, 'Hz')} or less.")
+        half = mpsse.SHORTEST_HALF_PERIOD / rate
+        self.stimuli["clock_width"].add((half, 0))
+        self.stimuli["data_setup"].add((half - mpsse.OUTPUT_DELAY, 0))
+        self.stimuli["data_hold"].add((half, 0))
+        return mpsse.set_rate(rate)
+
+    def _wait(self, test: str) -> float:
+        self.stimuli[test].add((self._waits[test], 0))
+        return self._waits[test]

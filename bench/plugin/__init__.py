@@ -1,0 +1,91 @@
+"""The pytest plugin: options, markers and fixtures. Name it in `pytest_plugins`. (PYTEST_DONT_REWRITE)"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import pytest
+
+from bench.errors import InputError
+from bench.options import OPTIONS, flag
+from bench.plugin.selection import asks_for_hardware
+
+if TYPE_CHECKING:
+    from bench.parts.driver import Driver
+    from bench.parts.rows import Row
+    from bench.plugin.session import HardwareSession
+    from bench.rig.rig import Rig
+
+_SESSION = pytest.StashKey["HardwareSession"]()
+_MARKERS = (
+    "hardware: drives the bench. Runs only when -m asks for it by name.",
+    "datasheet(*tests): run once for each of the part's rows that name one of these tests.",
+    "limit(id, conditions, min=, typ=, max=, unit=, parameter=): declare a row of your own.",
+)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("sinkbench", "sinkbench (with -m hardware)")
+    for name, (placeholder, text) in OPTIONS.items():
+        if placeholder:
+            group.addoption(flag(name), dest=f"sinkbench_{name}", metavar=placeholder, help=text)
+        else:
+            group.addoption(flag(name), dest=f"sinkbench_{name}", action="store_true", help=text)
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    for marker in _MARKERS:
+        config.addinivalue_line("markers", marker)
+    given = {name: config.getoption(f"sinkbench_{name}") for name in OPTIONS}
+    if config.option.help:
+        return
+    if not asks_for_hardware(config.option.markexpr):
+        if named := [name for name, value in given.items() if value]:
+            raise pytest.UsageError(f"{flag(named[0])} belongs to the hardware suite. Add -m hardware.")
+        return
+    from bench.plugin.session import HardwareSession
+
+    try:
+        config.stash[_SESSION] = session = HardwareSession(config, given)
+    except InputError as error:
+        raise pytest.UsageError(str(error)) from None
+    config.pluginmanager.register(session, "sinkbench-session")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    for item in items:
+        if item.get_closest_marker("datasheet") or item.get_closest_marker("limit"):
+            item.add_marker("hardware")
+    if _SESSION not in config.stash and (hardware := [item for item in items if item.get_closest_marker("hardware")]):
+        config.hook.pytest_deselected(items=hardware)
+        items[:] = [item for item in items if not item.get_closest_marker("hardware")]
+
+
+def _session(request: pytest.FixtureRequest) -> "HardwareSession":
+    if _SESSION not in request.config.stash:
+        pytest.fail("This fixture drives the bench. Mark the test `hardware`, and run it with -m hardware.", False)
+    return request.config.stash[_SESSION]
+
+
+@pytest.fixture
+def row(request: pytest.FixtureRequest) -> "Row":
+    """The row under test, with the conditions that this bench will set."""
+    return _session(request).step_of(request.node).as_run
+
+
+@pytest.fixture
+def rig(request: pytest.FixtureRequest) -> "Rig":
+    """The bench, set up for the device in the socket."""
+    return _session(request).run.rig
+
+
+@pytest.fixture
+def chip(rig: "Rig") -> "Driver":
+    """The driver of the device in the socket."""
+    return rig.chip
+
+
+@pytest.fixture
+def check(request: pytest.FixtureRequest) -> Callable[..., None]:
+    """`check(row, results)` judges readings or findings against the row, and records them."""
+    return _session(request).run.check

@@ -1,0 +1,13 @@
+"""Start the hardware suite from any folder."""
+
+from collections.abc import Sequence
+
+import pytest
+
+from bench.plugin.selection import OWN_CONFIGURATION, SUITE
+
+
+def run_suite(arguments: Sequence[str], *plugins: object) -> int:
+    """Paths among the arguments are the user's own tests."""
+    ours = ["-p", "bench.plugin", "-c", str(OWN_CONFIGURATION), f"--rootdir={SUITE}", "-m", "hardware"]
+    return int(pytest.main([*ours, *arguments], plugins=list(plugins)))

@@ -1,0 +1,250 @@
+"""A hardware run inside pytest: tests made from rows, and a loop that runs them for device after device."""
+
+import contextlib
+import sys
+from collections.abc import Generator, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from bench.errors import InputError, error_text
+from bench.parts.rows import Row
+from bench.plugin import own_rows, selection
+from bench.plugin.device_run import Device, DeviceRun
+from bench.plugin.feed import Feed, explanation
+from bench.plugin.log import Log, readings_text
+from bench.plugin.outcomes import run_test
+from bench.reporting.filing import file_run
+from bench.reporting.index import Index
+from bench.results.archive import REPORT, check_writable, rescue
+from bench.results.record import Record, RowEntry
+from bench.rig import calibration
+from bench.rig.benchfile import load_bench_file
+from bench.rig.hardware import Hardware
+from bench.rig.interruptions import Interruptions
+from bench.rig.plan import Planner, Step, running_order
+from bench.rig.settings import load_settings
+
+_STEP = pytest.StashKey[Step]()
+
+
+class HardwareSession:
+    """Making one checks every input and claims the adapter, and powers nothing."""
+
+    run: DeviceRun
+
+    def __init__(self, config: pytest.Config, given: Mapping[str, Any]) -> None:
+        if getattr(config.option, "numprocesses", None) or config.option.setuponly or config.option.setupplan:
+            raise InputError("One bench runs one test at a time, for real. Leave out -n, --setup-only and --setup-plan.")
+        self._config, self.settings = config, load_settings(given)
+        self._part, file = self.settings.load_part(), load_bench_file(self.settings.bench)
+        self._planner = Planner(self._part, file, self.settings.chain, self.settings.temperature)
+        self._planner.check_fit()
+        self._steps = {step.row.id: step for step in self._planner.steps(self.settings.profile)}
+        self._own_rows: list[Row] = []
+        self._feed = next((each for each in config.pluginmanager.get_plugins() if isinstance(each, Feed)), Feed())
+        self._signals = Interruptions()
+        self._baselines: calibration.Calibration | str | None = None
+        self._log: Log | None = None
+        self._last: tuple[Record, Path] | None = None
+        self._status = pytest.ExitCode.OK
+        config.args = selection.with_suite(config)
+        if not config.option.collectonly:
+            self.hardware = Hardware(self.settings, file, self._part)
+            config.add_cleanup(self.hardware.close)
+            check_writable(self.settings.reports)
+
+    def step_of(self, item: pytest.Item) -> Step:
+        return item.stash[_STEP]
+
+    def pytest_report_header(self) -> str:
+        mark = "SIMULATED " if self.settings.sim else ""
+        return f"sinkbench: {self._part.name} on the {mark}{self._planner.file.name} bench, {self.settings.profile} profile"
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        return selection.ignored(collection_path)
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        if marker := metafunc.definition.get_closest_marker("datasheet"):
+            protocol = marker.kwargs.get("protocol", self._part.facts.protocol)
+            steps = [step for step in self._steps.values() if step.row.test in marker.args and protocol == self._part.facts.protocol]
+        elif marker := metafunc.definition.get_closest_marker("limit"):
+            try:
+                steps = [self._declare(row) for row in own_rows.declared_rows(self._part, metafunc.definition, marker)]
+            except InputError as error:
+                raise pytest.Collector.CollectError(str(error)) from None
+        else:
+            return
+        if "row" not in metafunc.fixturenames:
+            raise pytest.Collector.CollectError(f"{metafunc.definition.name} needs the `row` fixture among its arguments.")
+        runnable = [step.row.id for step in steps if not step.obstacle]
+        metafunc.parametrize("row", runnable, indirect=True)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
+        """Plain tests are planned before -k and -m have their say, so that leaving one out shows."""
+        for item in items:
+            if item.get_closest_marker("datasheet") or item.get_closest_marker("limit"):
+                # With no row to run, pytest makes a test that skips; the record has those rows already.
+                if isinstance(name := item.callspec.params["row"], str):  # type: ignore[attr-defined]
+                    item.stash[_STEP] = self._steps[name]
+            elif item.get_closest_marker("hardware"):
+                try:
+                    item.stash[_STEP] = self._declare(own_rows.implied_row(self._part, item))
+                except InputError as error:
+                    raise pytest.UsageError(str(error)) from None
+        items[:] = [item for item in items if _STEP in item.stash]
+        yield
+        places = {step.row.id: place for place, step in enumerate(running_order(list(self._steps.values())))}
+        items.sort(key=lambda item: places[item.stash[_STEP].row.id])
+        if self.settings.sim:
+            for item in items:
+                item.user_properties.append(("simulated", True))
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
+        if session.testsfailed:
+            raise session.Interrupted("errors during collection; nothing was powered")
+        if self._config.option.collectonly:
+            return None
+        entries = [row.entry() for row in (*self._part.rows, *self._own_rows)]
+        index, devices = Index(self.settings.reports), self._feed.devices(self.settings)
+        with self._signals:
+            try:
+                while device := self._next_device(devices):
+                    self._test_device(session, device, entries, index)
+                    if self.run.bench_failed or self._signals.received:
+                        break
+            except InputError as error:
+                raise pytest.UsageError(str(error)) from None
+        return True
+
+    def _next_device(self, devices: Iterator[Device]) -> Device | None:
+        capture = self._config.pluginmanager.getplugin("capturemanager")
+        if capture:
+            capture.suspend_global_capture(in_=True)
+        try:
+            with self._signals.allowed():
+                return next(devices, None)
+        except KeyboardInterrupt:
+            self._status = self._status if self._last else pytest.ExitCode.INTERRUPTED
+            return None
+
+    def _test_device(self, session: pytest.Session, device: Device, entries: list[RowEntry], index: Index) -> None:
+        check_writable(self.settings.reports)
+        try:
+            run = self.run = DeviceRun(self.hardware, self._part, self._steps, device)
+            log = self._log = Log(session)
+            file_run(run.folder, run.record, log.page(run.record))
+        except OSError as error:
+            raise InputError(f"{self.settings.reports} cannot be written ({error_text(error)}). Free space there.") from None
+        try:
+            with self._signals.allowed():
+                self._run_tests(session)
+        except (KeyboardInterrupt, SystemExit, pytest.exit.Exception) as error:
+            self._signals.received = self._signals.received or type(error).__name__
+            run.interrupt(self._signals.received)
+        except Exception as error:
+            run.fail_bench(error_text(error))
+        finally:
+            run.power_down()
+        record = run.finish(entries)
+        self._status = max(self._status, pytest.ExitCode(2 if run.interrupted else int(record.verdict != "pass")))
+        self._last = record, run.folder
+        self._file(record, log, index)
+        self._feed.finished(record, run.folder)
+
+    def _run_tests(self, session: pytest.Session) -> None:
+        if self._baselines is None:
+            self._baselines = calibration.baselines(self.hardware)
+        self.run.start(self._baselines)
+        for place, item in enumerate(session.items, 1):
+            following = session.items[place] if place < len(session.items) else None
+            item.config.hook.pytest_runtest_protocol(item=item, nextitem=following)
+            item._report_sections.clear()  # They would pile up from device to device.
+            self._signals.check()
+            if session.shouldfail or session.shouldstop:
+                self.run.stop("pytest was told to stop at a failure")
+            if self.run.stopped:
+                with self._signals.held():
+                    self.run.power_down()
+            self._feed.progress(place, len(session.items))
+
+    def _file(self, record: Record, log: Log, index: Index) -> None:
+        """Nothing that goes wrong with the terminal or the index may cost the record."""
+        if record.verdict == "incomplete":
+            with contextlib.suppress(OSError):
+                self._report_incomplete(record)
+        try:
+            file_run(self.run.folder, record, log.page(record))
+        except OSError as error:
+            spare = rescue(record)
+            record.warnings.append(f"THE ARCHIVE CANNOT BE WRITTEN ({error_text(error)}). The record is {spare}.")
+            self.run.bench_failed, self._status = True, max(self._status, pytest.ExitCode.TESTS_FAILED)
+        try:
+            index.add(self.run.folder, record)
+        except OSError as error:
+            print(f"index.html is out of date ({error_text(error)}). Run `sinkbench verify --rebuild`.", file=sys.stderr)
+
+    def _report_incomplete(self, record: Record) -> None:
+        """A failing entry of its own, so that neither pytest.html nor --junitxml shows an unfinished run as green."""
+        text, place = "\n".join(["INCOMPLETE", *explanation(record)]), ("verdict", None, "the run is complete")
+        for when, outcome in (("setup", "passed"), ("call", "failed"), ("teardown", "passed")):
+            report = pytest.TestReport("verdict::incomplete", place, {}, outcome, text if when == "call" else None, when)  # type: ignore[arg-type]
+            self._config.hook.pytest_runtest_logreport(report=report)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self) -> None:
+        if self.run.stopped:
+            pytest.skip(self.run.stopped)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> bool:
+        arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
+        run_test(self.run, self.step_of(pyfuncitem).row, lambda: pyfuncitem.obj(**arguments))
+        return True
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        row = self.step_of(item).row
+        if call.when == "call" and (checks := self.run.checks_of(row)):
+            report.sections.append(("readings", readings_text(checks)))
+        elif call.excinfo and report.failed and call.when != "call":
+            self.run.fail_bench(f"The test's {call.when} crashed: {error_text(call.excinfo.value)}", row)
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if self._log:
+            self._log.pytest_runtest_logreport(report)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self._last or self._status:
+            session.exitstatus = self._status if session.exitstatus in (0, 1, 5) else session.exitstatus
+
+    def pytest_unconfigure(self) -> None:
+        """After pytest's own summary, so that the verdict is the last thing on the screen."""
+        terminal = self._config.pluginmanager.getplugin("terminalreporter")
+        if not (terminal and self._last):
+            return
+        record, folder = self._last
+        colour = {"pass": "green", "fail": "red"}.get(record.verdict, "yellow")
+        terminal.write_line("")
+        for line in explanation(record):
+            terminal.write_line(line)
+        for warning in record.warnings:
+            terminal.write_line(f"!!! {warning}", red=True, bold=True)
+        verdict = f"{record.verdict.upper()}{' (SIMULATED)' * record.simulated}"
+        terminal.write_line(f"{verdict}: {record.part} {record.serial}, {record.coverage}", bold=True, **{colour: True})
+        terminal.write_line(f"Report: {folder / REPORT}")
+
+    def _declare(self, row: Row) -> Step:
+        if row.id in self._steps or any(row.id == each.id for each in self._part.rows):
+            raise InputError(f"Two rows have the id {row.id}. Give your own row or test another name.")
+        self._own_rows.append(row)
+        self._steps[row.id] = self._planner.step(row)
+        return self._steps[row.id]

@@ -1,0 +1,1 @@
+"""Pages and exports, all made from records."""

@@ -1,0 +1,51 @@
+"""A run's files in the archive: stored, checked against their checksums, and rebuilt."""
+
+from pathlib import Path
+
+from bench.errors import InputError
+from bench.reporting.device_report import device_report
+from bench.results import archive
+from bench.results.archive import CHECKSUMS, LOG, RECORD, REPORT
+from bench.results.record import Record
+
+
+def file_run(folder: Path, record: Record, log: bytes) -> None:
+    """The record goes first, since the rest can be made from it. Checksums seal a finished run."""
+    files = {RECORD: record.model_dump_json(indent=1).encode()}
+    archive.store(folder, files)
+    pages = {REPORT: device_report(record).encode(), LOG: log}
+    if record.finished:
+        pages[CHECKSUMS] = archive.checksum_list({name: archive.checksum(content) for name, content in (files | pages).items()})
+    archive.store(folder, pages)
+
+
+def problems_of(folder: Path) -> tuple[Record | None, list[str]]:
+    """The record, if it is sound, and what is wrong with the run's files."""
+    record, problems, sums = None, [], archive.read_checksums(folder)
+    try:
+        record = archive.read_record(folder)
+    except InputError as error:
+        problems.append(str(error) if (folder / RECORD).exists() else f"{folder / RECORD} is missing.")
+    if sums is None and record and record.finished:
+        problems.append(f"{folder / CHECKSUMS} is missing, so nothing here can be checked.")
+    if sums is not None and not {RECORD, REPORT, LOG} <= set(sums):
+        problems.append(f"{folder / CHECKSUMS} is damaged.")
+    for name in (REPORT, LOG):
+        if not (folder / name).is_file():
+            problems.append(f"{folder / name} is missing.")
+        elif sums and name in sums and sums[name] != archive.checksum((folder / name).read_bytes()):
+            problems.append(f"{folder / name} was edited or damaged: its checksum differs.")
+    return record, problems
+
+
+def rebuild_report(folder: Path, record: Record) -> bool:
+    """Never from a finished record that no checksum vouches for: that would launder an edit."""
+    sums = archive.read_checksums(folder) or {}
+    if record.finished and RECORD not in sums:
+        return False
+    report = device_report(record).encode()
+    files = {REPORT: report}
+    if sums:
+        files[CHECKSUMS] = archive.checksum_list(sums | {REPORT: archive.checksum(report)})
+    archive.store(folder, files)
+    return True

@@ -1,0 +1,1 @@
+"""Readings, the decision rule, the record and the archive."""

@@ -1,0 +1,109 @@
+"""The record of one run. Every report and export is made from it."""
+
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+Outcome = Literal["pass", "fail", "marginal", "info", "not_measured", "error"]
+Verdict = Literal["pass", "fail", "marginal", "incomplete"]
+Role = Literal["measured", "stimulus", "rating", "by design"]
+Source = Literal["datasheet", "bench", "product", "user"]
+JUDGED = ("pass", "fail", "marginal")
+
+
+class Stored(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Check(Stored):
+    """One result: a row of a table, for one channel or for the whole chip. Units carry no prefix."""
+
+    id: str
+    symbol: str
+    table: str
+    conditions: dict[str, float]
+    channel: int | None
+    value: float | None
+    uncertainty: float | None
+    min: float | None
+    typ: float | None
+    max: float | None
+    unit: str
+    outcome: Outcome
+    reason: str | None
+
+
+class RowEntry(Stored):
+    """A row as it stood when the device was tested, whether or not it has checks."""
+
+    id: str
+    table: str
+    symbol: str
+    parameter: str
+    conditions: str
+    min: float | None
+    typ: float | None
+    max: float | None
+    unit: str
+    role: Role
+    test: str
+    source: Source = Field(description="Whose limit this is.")
+    note: str = ""
+
+
+class Trace(Stored):
+    """The waveforms behind a timing check, thinned for drawing."""
+
+    id: str = ""
+    start_s: float
+    step_s: float
+    volts: dict[str, list[float]]
+    cursors_s: list[float]
+
+
+class Coverage(Stored):
+    limits_measured: int = 0
+    limits: int = 0
+    functions_tested: int = 0
+    functions: int = 0
+
+    def __str__(self) -> str:
+        return (
+            f"{self.limits_measured} of {self.limits} limits measured, "
+            f"{self.functions_tested} of {self.functions} functional tests run"
+        )
+
+
+class Record(Stored):
+    """One run of one device."""
+
+    format: Literal[1]
+    part: str
+    serial: str
+    lot: str | None
+    verdict: Verdict
+    simulated: bool
+    started: AwareDatetime
+    finished: AwareDatetime | None = Field(None, description="Null if the run was cut off.")
+    bench_time_s: float
+    run_id: str = ""
+    reasons: list[str] = Field([], description="Why the verdict is not a pass.")
+    warnings: list[str] = Field([], description="What the operator must do, such as switching the supply off.")
+    notes: list[str] = []
+    coverage: Coverage = Coverage()
+    operator: str | None = None
+    station: str = ""
+    bench: str = ""
+    profile: str = ""
+    chain: int = 1
+    temperature_c: float | None = None
+    datasheet: str = ""
+    instruments: dict[str, str] = {}
+    calibration: str = ""
+    simulation: str | None = Field(None, description="The virtual die and what was planted in it.")
+    software: str = ""
+    limits_sha256: str = ""
+    limit_changes: list[str] = Field([], description="Each change from the datasheet.")
+    rows: list[RowEntry] = []
+    checks: list[Check]
+    traces: list[Trace] = []

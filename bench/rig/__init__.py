@@ -1,0 +1,1 @@
+"""A wired bench: conditions, routing, interlocks, calibration and the safe state."""

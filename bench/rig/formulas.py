@@ -1,0 +1,63 @@
+"""The datasheets' formulas, with the uncertainties that follow from their readings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
+
+from bench.results.reading import Finding, Reading
+
+_VOLTS_UNCERTAINTY = 0.02
+
+
+def _sinks_nothing(reading: Reading) -> bool:
+    return reading.value <= 10 * reading.uncertainty
+
+
+def mean_of(currents: Sequence[Reading]) -> Reading:
+    conditions = {name: fmean(each.conditions[name] for each in currents) for name in currents[0].conditions}
+    value, uncertainty, shared = (fmean(getattr(each, name) for each in currents) for name in ("value", "uncertainty", "shared"))
+    return Reading(value, uncertainty, None, conditions, shared)
+
+
+def percent_of(part: Reading, whole: Reading) -> Reading:
+    """Both came through one shunt, so its gain cancels."""
+    share = part.value / whole.value
+    return replace(part, value=100 * share, uncertainty=100 * (part.unshared + abs(share) * whole.unshared) / whole.value, shared=0)
+
+
+def matching(currents: Sequence[Reading]) -> Sequence[Reading | Finding]:
+    """Each channel against the mean of all, in percent."""
+    mean = mean_of(currents)
+    if _sinks_nothing(mean):
+        return [Finding(False, "no output sinks any current")]
+    shares = [percent_of(each, mean) for each in currents]
+    return [replace(share, value=share.value - 100) for share in shares]
+
+
+def accuracy(currents: Sequence[Reading], ideal: float) -> Reading:
+    """The mean of all channels against the formula's current, in percent."""
+    mean = mean_of(currents)
+    return Reading(100 * (mean.value / ideal - 1), 100 * mean.uncertainty / ideal, None, mean.conditions)
+
+
+def regulation(low: Sequence[Reading], high: Sequence[Reading], varied: str) -> list[Reading | Finding]:
+    """Each channel's change over the span of `varied`, in percent of its low-end current per volt."""
+    results: list[Reading | Finding] = []
+    for start, end in zip(low, high, strict=True):
+        if _sinks_nothing(start):
+            results.append(Finding(False, "it sinks no current", start.channel))
+            continue
+        span, share = end.conditions[varied] - start.conditions[varied], percent_of(end, start)
+        value = (share.value - 100) / span
+        uncertainty = (share.uncertainty + abs(value) * _VOLTS_UNCERTAINTY) / span
+        conditions = {**start.conditions, f"{varied}_high": end.conditions[varied]}
+        results.append(Reading(value, uncertainty, start.channel, conditions))
+    return results
+
+
+def duty(dimmed: Reading, full: Reading, full_percent: float) -> Reading | Finding:
+    """A PWM output's on-time, from its mean current against its mean current at the highest code."""
+    if _sinks_nothing(full):
+        return Finding(False, "it sinks no current", dimmed.channel)
+    share = percent_of(dimmed, full)
+    return replace(share, value=share.value * full_percent / 100, uncertainty=share.uncertainty * full_percent / 100)

@@ -1,0 +1,147 @@
+"""The switching bench: one capture for a row, and the timings in it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bench.errors import BenchError, CannotMeasure
+from bench.ftdi.link import Action
+from bench.instruments.scope import Shot
+from bench.parts.part import Part
+from bench.parts.rows import Row
+from bench.results.reading import Finding, Reading
+from bench.results.record import Trace
+from bench.rig.benchfile import Fitted, ScopeSection
+from bench.rig.hardware import Hardware
+from bench.rig.pin_levels import load_caveat
+from bench.units import show
+from bench.waveforms.edges import Edge, Waveform
+from bench.waveforms.timing import Timing, between, check_usable, transition
+
+_TRACE_POINTS = 240
+_SHORTEST_WINDOW = 40e-9
+_SCREEN_CODES = 256
+
+
+class _NoEdge(Exception):
+    pass
+
+
+def _longest(row: Row) -> float:
+    return max(abs(limit) for limit in row.limits() if limit is not None)
+
+
+def take_capture(
+    hardware: Hardware,
+    part: Part,
+    row: Row,
+    reached: Mapping[str, float],
+    edge: tuple[str, bool],
+    stimulus: Action,
+    seconds: float | None,
+) -> "Capture":
+    scope, section, fitted = hardware.scope, hardware.file.scope, hardware.file.fitted_for(part)
+    if not (scope and section and fitted):
+        raise CannotMeasure("needs the switching bench")
+    channels = {pin: channel for channel, pin in fitted.probes.items()}
+    pins = [fitted.pin(probe) for probe in row.method.probes]
+    tops = {channels[pin]: row.conditions.need("vload") if pin.startswith("OUT") else row.conditions.vdd for pin in pins}
+    # Wide enough to give a number for a chip that is well past its limit.
+    window = seconds or max(_SHORTEST_WINDOW, 4 * _longest(row))
+    trigger = fitted.pin(edge[0])
+    hardware.link.drain()
+    scope.arm(Shot(tops, channels[trigger], edge[1], window / 2, window))
+    stimulus()
+    hardware.link.drain()
+    if not scope.triggered():
+        raise BenchError(f"The scope did not trigger on {trigger}. Check the probe on its channel {channels[trigger]}.")
+    interval, waveforms = scope.sample_interval(), {}
+    for pin in pins:
+        samples = scope.fetch(channels[pin])
+        times = samples.start + samples.step * np.arange(len(samples.volts))
+        waveforms[pin] = Waveform(
+            pin, times, np.array(samples.volts), max(interval, samples.step), section.bandwidth_hz, samples.resolution, samples.clipped
+        )
+    return Capture(row, {**row.conditions.numbers(), **reached}, waveforms, section, fitted)
+
+
+@dataclass(frozen=True)
+class Capture:
+    """Pins are named as in the row's method. Time zero is the trigger."""
+
+    row: Row
+    conditions: Mapping[str, float]
+    waveforms: Mapping[str, Waveform]
+    scope: ScopeSection
+    fitted: Fitted
+
+    def delay(self, cause: str, cause_rises: bool, effect: str, effect_rises: bool) -> Reading | Finding:
+        """From 50 % to 50 %."""
+        try:
+            start, end = self._edge(cause, cause_rises), self._edge(effect, effect_rises)
+        except _NoEdge as absent:
+            return Finding(False, str(absent), self._channel)
+        return self._reading(between(start, end, self.scope.skew_s))
+
+    def edge_time(self, pin: str, rising: bool) -> Reading | Finding:
+        """From 10 % to 90 %."""
+        try:
+            edge = self._edge(pin, rising)
+        except _NoEdge as absent:
+            return Finding(False, str(absent), self._channel)
+        return self._reading(transition(self._waveform(pin), edge))
+
+    def width(self, pin: str, rising: bool) -> Reading | Finding:
+        return self._span(pin, rising, not rising)
+
+    def period(self, pin: str, rising: bool) -> Reading | Finding:
+        return self._span(pin, rising, rising)
+
+    def high_level(self, pin: str) -> Reading:
+        """Under the fitted load. A pin cannot exceed its own supply, which cuts off the top of the interval."""
+        waveform, vdd = self._waveform(pin), self.conditions["vdd"]
+        check_usable(waveform, float(np.ptp(waveform.times)))
+        high = waveform.levels.high
+        error = self.scope.dc_accuracy * _SCREEN_CODES * waveform.resolution + waveform.resolution
+        if high - error > vdd or not self.fitted.sdo_load_ohms:
+            raise BenchError(f"The scope reads {show(high, 'V', 3)} at {pin}, above VDD. Check the probe's attenuation.")
+        top, amps = min(high + error, vdd - 1e-6), high / self.fitted.sdo_load_ohms
+        conditions = {**self.conditions, "load": amps}
+        caveat = load_caveat(amps, self.row.conditions.need("load"))
+        return Reading((top + high - error) / 2, (top - high + error) / 2, None, conditions, caveat=caveat, trace=self._trace([]))
+
+    @property
+    def _channel(self) -> int | None:
+        return self.fitted.output if "OUT" in self.row.method.probes else None
+
+    def _waveform(self, probe: str) -> Waveform:
+        return self.waveforms[self.fitted.pin(probe)]
+
+    def _span(self, pin: str, first_rises: bool, second_rises: bool) -> Reading | Finding:
+        try:
+            start = self._edge(pin, first_rises)
+            return self._reading(between(start, self._edge(pin, second_rises, start.time)))
+        except _NoEdge as absent:
+            return Finding(False, str(absent), self._channel)
+
+    def _edge(self, probe: str, rising: bool, after: float | None = None) -> Edge:
+        """The one nearest the trigger, or the first after a given time."""
+        waveform = self._waveform(probe)
+        check_usable(waveform, _longest(self.row) if self.row.unit == "s" else float(np.ptp(waveform.times)))
+        edges = [each for each in waveform.edges if each.rising == rising and (after is None or each.time > after)]
+        if edges:
+            return min(edges, key=lambda each: abs(each.time))
+        # A flat line near 0 V is what a probe shows when it has come off; the chip's logic has already been seen to work.
+        if not len(waveform.edges) and (not waveform.name.startswith("OUT") or waveform.levels.high < 0.2):
+            raise BenchError(f"The scope sees no signal at {waveform.name}. Check that probe, and the load.")
+        raise _NoEdge(f"{waveform.name} does not {'rise' if rising else 'fall'} within {show(waveform.times[-1], 's', 2)}")
+
+    def _reading(self, timing: Timing) -> Reading:
+        return Reading(timing.seconds, timing.uncertainty, self._channel, self.conditions, trace=self._trace(timing.cursors))
+
+    def _trace(self, cursors: list[float]) -> Trace:
+        times = next(iter(self.waveforms.values())).times
+        grid = np.linspace(times[0], times[-1], _TRACE_POINTS)
+        volts = {name: np.interp(grid, each.times, each.volts).round(2).tolist() for name, each in self.waveforms.items()}
+        return Trace(start_s=grid[0], step_s=grid[1] - grid[0], volts=volts, cursors_s=cursors)

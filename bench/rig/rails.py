@@ -1,0 +1,75 @@
+"""The supply's three rails: set, settled, and seen to be where they should be."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from bench.errors import BenchError, ChipFault
+from bench.ftdi.link import Link
+from bench.instruments.supply import Level, Supply
+from bench.units import show
+
+VDD, MEASURED, FIXED = 1, 2, 3
+OUTPUT_RAILS = (MEASURED, FIXED)
+RISE_SECONDS, FALL_SECONDS = 0.05, 0.2
+# An unloaded rail can take seconds to charge at a trickle, or to bleed off.
+_PATIENCE = 10.0
+_OFF_VOLTS = 0.3
+_NAMES = {VDD: "VDD (CH1)", MEASURED: "the measured output (CH2)", FIXED: "the other outputs (CH3)"}
+
+
+class Rails:
+    def __init__(self, supply: Supply, link: Link) -> None:
+        self.supply, self._link, self._clock = supply, link, link.clock
+        self.levels: dict[int, Level] = {}
+        self.seen: dict[int, Level] = {}
+
+    def set(self, levels: Mapping[int, Level]) -> None:
+        """Move the rails that differ, after everything queued for the chip has happened."""
+        ranges = self.supply.ranges
+        wanted = {rail: Level(round(volts, 3), round(min(amps, ranges[rail].amps), 3)) for rail, (volts, amps) in levels.items()}
+        changed = {rail: level for rail, level in wanted.items() if self.levels.get(rail) != level}
+        if not changed:
+            return
+        steps = {rail: level.volts - self.levels.get(rail, Level(0, 0)).volts for rail, level in changed.items()}
+        self._link.drain()
+        self.levels |= changed
+        self.supply.switch_on(changed)
+        if moved := [rail for rail, step in steps.items() if step]:
+            self._clock.sleep(FALL_SECONDS if min(steps.values()) < 0 else RISE_SECONDS)
+            self.confirm(moved)
+
+    def nudge(self, rail: int, volts: float) -> None:
+        self.set({rail: Level(self.levels[rail].volts + volts, self.levels[rail].amps)})
+
+    def confirm(self, rails: Sequence[int]) -> None:
+        """Wait while a rail is still on its way. One that has stopped short is the chip's doing, or the supply's."""
+        deadline, before = self._clock.now() + _PATIENCE, dict.fromkeys(rails, math.inf)
+        while True:
+            self.seen |= self.supply.measure(rails)
+            misses = {rail: abs(self.seen[rail].volts - self.levels[rail].volts) for rail in rails}
+            astray = [rail for rail in rails if misses[rail] > 0.03 + 0.005 * self.levels[rail].volts]
+            if not astray:
+                return
+            for rail in astray:
+                if misses[rail] > before[rail] - 0.01 or self._clock.now() > deadline:
+                    raise self._missed(rail)
+            before = misses
+            self._clock.sleep(2 * RISE_SECONDS)
+
+    def switch_off(self, rails: Sequence[int]) -> None:
+        """Return once they are seen to have fallen."""
+        self.supply.switch_off(rails)
+        if any([self.levels.pop(rail, None) for rail in rails]):
+            self._clock.sleep(FALL_SECONDS)
+        deadline = self._clock.now() + _PATIENCE
+        while (volts := max(level.volts for level in self.supply.measure(rails).values())) > _OFF_VOLTS:
+            if self._clock.now() > deadline:
+                raise BenchError(f"A rail stays at {show(volts, 'V')} after it was switched off. Check the supply.")
+            self._clock.sleep(RISE_SECONDS)
+
+    def _missed(self, rail: int) -> Exception:
+        wanted, seen = self.levels[rail], self.seen[rail]
+        gives = f"{show(seen.volts, 'V', 3)} for {show(wanted.volts, 'V', 3)} on {_NAMES[rail]}"
+        if seen.volts < wanted.volts and seen.amps >= 0.8 * wanted.amps:
+            return ChipFault("current_limit", f"the chip drags the supply into its {show(wanted.amps, 'A')} limit: {gives}")
+        return BenchError(f"The supply gives {gives}. Check its leads, and its protection settings.")

@@ -1,0 +1,217 @@
+"""The reference bench at low output voltage: rails trimmed at the pins, R_ext, and output and supply currents."""
+
+from dataclasses import replace
+from typing import Any
+
+from bench.errors import BenchError
+from bench.ftdi.link import Action
+from bench.instruments.ina228 import QUICKEST, Conversion, Sample, conversion_for
+from bench.instruments.supply import Level
+from bench.parts.conditions import OPEN, Conditions
+from bench.parts.driver import Driver
+from bench.parts.easyset import LONGEST_PWM_PERIOD
+from bench.results.reading import Reading
+from bench.rig.meter import Glow, Meter
+from bench.rig.rails import FIXED, MEASURED, OUTPUT_RAILS, VDD, Rails
+from bench.rig.relay_board import QUIET, RelayBoard
+from bench.units import show
+
+VDD_TOLERANCE = FIXED_TOLERANCE = 0.05
+PIN_TOLERANCE = 0.01
+_TRIM_STEPS, _MOST_TRIM = 3, 0.25
+_IDLE_VOLTS = 0.6
+_LEAST_LIMIT = 0.005
+_NO_CURRENT = 0.4e-3
+# How far a current source's output may follow its pin voltage, where the table does not say.
+_UNRATED_SLOPE = 0.03
+
+
+class RelayMeter(Meter):
+    routes_channels = True
+
+    def __init__(self, board: RelayBoard, rails: Rails, chip: Driver) -> None:
+        self.board, self.rails, self.chip, self._part = board, rails, chip, chip.part
+        self.reached = {}
+        self.proven_channels: set[int] = set()
+        self._proven_rext: set[float | None] = set()
+        self._vdd = self._vout = self._vfix = 0.0
+        self._held: tuple[float, float | None] | None = None
+        self._first_levels: dict[int, Level] = {}
+        self._first_volts = (0.0, 0.0)
+
+    def route(self, **changes: Any) -> None:
+        self.board.route(self.chip.blank, **changes)
+
+    def apply(self, conditions: Conditions) -> None:
+        self._vdd = conditions.vdd
+        rext = self.board.routing.rext if conditions.rext is None else None if conditions.rext == OPEN else conditions.rext
+        if conditions.vout is not None or conditions.rext is not None:
+            self.bias(conditions.vout_high or conditions.vout, conditions.vout, rext)
+            self._connect(rext)
+        if self._held != (self._vdd, rext):
+            self._held = (self._vdd, rext)
+            self._hold_vdd(QUICKEST)
+        self.reached = {"vdd": self.reached["vdd"]} | ({"rext": rext} if rext else {})
+
+    def bias(self, vout: float | None = None, vfix: float | None = None, rext: float | None = None) -> None:
+        """Bring the output rails up, or leave them where they are if no voltage is named."""
+        same = bool(self._first_levels) and (vout, vfix) in ((None, None), (self._vout, self._vfix))
+        if not same:
+            self._vout, self._vfix = vout or _IDLE_VOLTS, vfix or _IDLE_VOLTS
+        levels = self._levels(rext or self.board.routing.rext)
+        if same:
+            levels = {rail: Level(self.rails.levels[rail].volts, level.amps) for rail, level in levels.items()}
+        self.chip.blank()
+        self.rails.set(levels)
+        if not self._first_levels:
+            self._first_levels, self._first_volts = levels, (self._vout, self._vfix)
+            self._prove_idle()
+
+    def return_to_low_voltage(self) -> None:
+        """Both rails are seen to fall before K_LEAK is released or a limit raised."""
+        self.rails.set({rail: Level(level.volts, self.rails.levels[rail].amps) for rail, level in self._first_levels.items()})
+        self.route(leak=False)
+        self._vout, self._vfix = self._first_volts
+        self.bias()
+
+    def watch(self, channel: int) -> None:
+        self.route(sense=channel)
+
+    def glow(self, during: Action | None = None) -> Glow:
+        """The first look at a channel also reads its pin, which proves its relay."""
+        channel = self.board.routing.sense
+        unproven = channel not in self.proven_channels and not during
+        sample = self.board.output_meter.measure(QUIET if during else QUICKEST, bus=unproven, during=during)
+        if unproven:
+            self._check_pin(sample)
+        return Glow(self.board.output_amps(sample).value, self._expected(self.board.routing.rext))
+
+    def output_currents(self, noise: float) -> list[Reading]:
+        """One channel at a time on the shunt, with all of them on."""
+        conversion = conversion_for(noise * self.board.wiring.output_shunt_ohms)
+        self.rails.set(self._levels(self.board.routing.rext))
+        readings = []
+        for channel in self.chip.channels:
+            self.watch(channel)
+            if not channel:
+                self._hold_other_rails()
+            readings.append(self._current(channel, conversion))
+        return readings
+
+    def mean_current(self, noise: float, duty: float) -> Reading:
+        """Of the watched PWM output as it is. A window that ends in mid-period adds to the noise."""
+        ohms = self.board.wiring.output_shunt_ohms
+        ripple = self._expected(None) * duty * (1 - duty) * LONGEST_PWM_PERIOD
+        conversion = conversion_for(noise * ohms, ripple / noise)
+        if self.board.routing.sense not in self.proven_channels:
+            self.glow()
+        reading = self.board.output_amps(self.board.output_meter.measure(conversion, bus=False))
+        return replace(reading, uncertainty=reading.uncertainty + ripple / conversion.seconds, conditions=dict(self.reached))
+
+    def supply_current(self, noise: float, during: Action | None = None) -> Reading:
+        sample = self._hold_vdd(conversion_for(noise * self.board.wiring.supply_shunt_ohms) if not during else QUICKEST)
+        if during:
+            sample = self.board.supply_meter.measure(bus=False, during=during)
+        return replace(self.board.supply_amps(sample), conditions=dict(self.reached))
+
+    def _expected(self, rext: float | None) -> float:
+        return self._part.on_current(rext, self._vout)
+
+    def _aim(self) -> tuple[float, float]:
+        """The pin voltage to aim for and its tolerance. A switch is kept just under its row's voltage."""
+        return (self._vout - 0.006, 0.006) if self._part.facts.switch else (self._vout, PIN_TOLERANCE)
+
+    def _levels(self, rext: float | None) -> dict[int, Level]:
+        """The supply does not sense at the pin, so it starts higher by the expected drop."""
+        wiring, amps, count = self.board.wiring, self._expected(rext), len(self.chip.channels)
+        limit = min(max(1.5 * amps, _LEAST_LIMIT), self._part.facts.absolute_maximum.output_amps)
+        # A switch may be weaker than typical, and then drops less.
+        drop = amps * wiring.measured_path_ohms * (0.95 if self._part.facts.switch else 1)
+        fixed = self._aim()[0] if self._part.facts.switch else self._vfix + (count - 1) * amps * wiring.fixed_path_ohms
+        return {MEASURED: Level(self._aim()[0] + drop, limit), FIXED: Level(fixed, count * limit)}
+
+    def _current(self, channel: int, conversion: Conversion) -> Reading:
+        aim, tolerance = self._aim()
+        for trims_left in range(_TRIM_STEPS, -1, -1):
+            self.chip.light(self.chip.channels)
+            sample = self.board.output_meter.measure(conversion)
+            self._check_pin(sample)
+            self.chip.blank()
+            if abs(aim - sample.bus) <= tolerance or not trims_left:
+                break
+            self.rails.nudge(MEASURED, aim - sample.bus)
+        if abs(aim - sample.bus) > FIXED_TOLERANCE:
+            raise BenchError(f"OUT{channel} stays at {show(sample.bus, 'V')} for {show(aim, 'V')}. Check K{channel}'s contacts.")
+        reading = self.board.output_amps(sample)
+        rated = self._part.maximum("load_regulation", self._vdd)
+        slope = 1 / self._vout if self._part.facts.switch else rated / 100 if rated else _UNRATED_SLOPE
+        off_voltage = abs(reading.value) * slope * (abs(sample.bus - self._vout) + sample.bus_error)
+        off_rext = abs(reading.value) * self.board.wiring.rext_tolerance * ("rext" in self.reached)
+        uncertainty = reading.uncertainty + off_voltage + off_rext
+        return Reading(reading.value, uncertainty, channel, self.reached | {"vout": sample.bus}, reading.shared + off_rext)
+
+    def _check_pin(self, sample: Sample) -> None:
+        """SENSE reaches the pin by its own wire, so it shows the rail whatever the chip does, short of a short."""
+        channel = self.board.routing.sense
+        assert isinstance(channel, int)
+        if abs(sample.bus - self._vout) > _MOST_TRIM:
+            self.rails.confirm(OUTPUT_RAILS)
+            self.board.verify_relays()
+            raise BenchError(
+                f"SENSE reads {show(sample.bus, 'V', 3)} at OUT{channel}, for {show(self._vout, 'V')}. "
+                f"Relay K{channel} or K_LEAK is stuck, or a wire is off."
+            )
+        self.proven_channels.add(channel)
+
+    def _hold_other_rails(self) -> None:
+        self.chip.light(self.chip.channels)
+        self._hold_vdd(QUICKEST)
+        volts = self.board.leakage_meter.measure(shunt=False).bus
+        if abs(volts - self._vfix) > FIXED_TOLERANCE:
+            self.rails.confirm(OUTPUT_RAILS)
+            self.chip.blank()
+            self.rails.nudge(FIXED, max(-_MOST_TRIM, min(_MOST_TRIM, self._vfix - volts)))
+            self.chip.light(self.chip.channels)
+            volts = self.board.leakage_meter.measure(shunt=False).bus
+            if abs(volts - self._vfix) > FIXED_TOLERANCE:
+                raise BenchError(f"The FIX bus stays at {show(volts, 'V')} for {show(self._vfix, 'V')}. Check CH3's leads.")
+        self.reached["vfix"] = volts
+
+    def _hold_vdd(self, conversion: Conversion) -> Sample:
+        for _ in range(_TRIM_STEPS):
+            sample = self.board.supply_meter.measure(conversion)
+            self.reached["vdd"], error = sample.bus, self._vdd - sample.bus
+            if abs(error) <= VDD_TOLERANCE:
+                return sample
+            self.rails.confirm([VDD])
+            if abs(self.rails.levels[VDD].volts + error - self._vdd) > _MOST_TRIM:
+                break
+            self.rails.nudge(VDD, error)
+        raise BenchError(f"VDD is {show(sample.bus, 'V')} at the chip, for {show(self._vdd, 'V')}. Check CH1's leads.")
+
+    def _first_channel_amps(self) -> float:
+        self.watch(0)
+        self.chip.light([0])
+        amps = self.glow().amps
+        self.chip.blank()
+        return amps - self.glow().amps
+
+    def _prove_idle(self) -> None:
+        self.board.prove_sense_idle(self.chip.blank)
+        # A closed R_ext relay would add its current to every other's.
+        if self._part.facts.current and (amps := self._first_channel_amps()) > _NO_CURRENT:
+            raise BenchError(f"OUT0 sinks {show(amps, 'A', 3)} with no R_ext connected. Replace the stuck R_ext relay.")
+
+    def _connect(self, rext: float | None) -> None:
+        """No current may be a dead chip or a stuck relay. A second resistor tells which."""
+        self.route(rext=rext)
+        if rext is None or rext in self._proven_rext:
+            return
+        if self._first_channel_amps() < _NO_CURRENT:
+            safe = [each for each in self.board.wiring.rext_ohms if self._expected(each) < self._part.facts.absolute_maximum.output_amps]
+            witness = max((each for each in safe if each != rext), default=None)
+            self.route(rext=witness)
+            if self._first_channel_amps() > _NO_CURRENT:
+                raise BenchError(f"The chip works with another R_ext, but not {show(rext, 'ohm')}. Replace that relay.")
+            self.route(rext=rext)
+        self._proven_rext.add(rext)

@@ -1,0 +1,300 @@
+"""One device on a bench: what the `rig` fixture offers to a test."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bench.errors import BenchError, CannotMeasure, ChipFault, InterlockError
+from bench.ftdi.link import Action
+from bench.instruments.ina228 import conversion_for
+from bench.instruments.supply import Level
+from bench.parts.conditions import Conditions
+from bench.parts.driver import Driver
+from bench.parts.easyset import FULL_ON, PWM_CLOCKS, EasySetDriver, on_clocks
+from bench.parts.methods import Stage
+from bench.parts.part import Part
+from bench.parts.rows import Row
+from bench.parts.shift import ShiftDriver
+from bench.results.reading import Finding, Reading
+from bench.rig import formulas, pin_levels
+from bench.rig.breadboard_meter import BreadboardMeter
+from bench.rig.calibration import Calibration, State
+from bench.rig.hardware import Hardware
+from bench.rig.interlocks import TEST_DUTY, is_high_voltage, refusal
+from bench.rig.leakage import Leakage
+from bench.rig.meter import Glow, Meter
+from bench.rig.rails import MEASURED, VDD
+from bench.rig.relay_meter import RelayMeter
+
+if TYPE_CHECKING:
+    from bench.rig.probing import Capture
+
+T = TypeVar("T")
+# Noise may take this share of a row's tolerance, and a thirtieth of that when a marginal row is measured again.
+NOISE_SHARE, CAREFUL_SHARE = 1 / 40, 1 / 30
+_UNRATED_TOLERANCE = 0.04
+_NEED_BASELINES = ("output_leakage", "supply_current", "streaming_supply_current")
+_EMPTY_SOCKET_AMPS = 0.25e-3
+# One chip's supply limit stays inside the range of the VDD shunt.
+_MOST_SUPPLY_AMPS = 0.075
+_TYPICAL_SHUNT_DROP = 0.02
+# A conversion starts up to 25 µs before the data that it should see streaming.
+_STREAM_START_ERROR = 0.015
+
+
+class Rig:
+    def __init__(self, hardware: Hardware, part: Part, calibration: Calibration | str | None = None) -> None:
+        """`calibration` is the baselines, or why there are none."""
+        self._hardware, self._part, self._calibration = hardware, part, calibration
+        driver = ShiftDriver if part.facts.protocol == "shift" else EasySetDriver
+        self.chip: Driver = driver(part, hardware.pins, hardware.settings.chain)
+        self._meter: Meter | None = None
+        self._leakage: Leakage | None = None
+        file = hardware.file
+        if hardware.board and hardware.rails:
+            self._meter = RelayMeter(hardware.board, hardware.rails, self.chip)
+            self._leakage = Leakage(self._meter)
+        elif hardware.converter and file.breadboard and file.logic.fixed_vdd:
+            self._meter = BreadboardMeter(hardware.converter, file.breadboard, self.chip, file.logic.fixed_vdd)
+        self.careful = False
+        self.notes: list[str] = []
+        self._row: Row | None = None
+        self._vdd: float | None = None
+        self._remembered: dict[object, Any] = {}
+
+    @property
+    def senses_current(self) -> bool:
+        return self._meter is not None
+
+    @property
+    def reached(self) -> dict[str, float]:
+        """The conditions in force, as measured where the bench can."""
+        if self._meter and self._meter.reached:
+            return dict(self._meter.reached)
+        rails = self._hardware.rails
+        vdd = rails.seen[VDD].volts if rails and VDD in rails.seen else self._vdd
+        return {"vdd": vdd} if vdd else {}
+
+    @contextlib.contextmanager
+    def conditions(self, row: Row, duty: float = TEST_DUTY) -> Iterator[None]:
+        """Set a row's conditions, moving only what differs. The outputs are blanked on the way out."""
+        if problem := refusal(self._part, row.conditions, self._hardware.settings.temperature, duty):
+            raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
+        if row.test in _NEED_BASELINES and self._leakage:
+            self._baselines()
+        self._row = row
+        # A line-regulation row comes after its low end has been measured.
+        self._apply(replace(row.conditions, vdd=row.conditions.vdd_high or row.conditions.vdd, vout_high=None))
+        try:
+            yield
+        finally:
+            self.chip.blank()
+            self.chip.lockout = "no conditions are set"
+            self._hardware.link.flush()
+
+    def note(self, text: str) -> None:
+        """Say something near the top of the report."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def settle(self) -> None:
+        self._hardware.link.collect()
+
+    def darken(self) -> None:
+        if self._vdd:
+            self.chip.clear()
+
+    def watch(self, channel: int) -> None:
+        """Choose the output that `glow` sees. This blanks the chip."""
+        self._any_meter().watch(channel)
+
+    def glow(self, during: Action | None = None) -> Glow:
+        return self._any_meter().glow(during)
+
+    def survey(self, name: str, look: Callable[[int], T]) -> list[T]:
+        """Call `look` with each channel watched. Rows that share conditions and `name` share the results."""
+
+        def visit(channel: int) -> T:
+            self.watch(channel)
+            return look(channel)
+
+        return self._remember((name, self._asked()), lambda: [visit(channel) for channel in self.chip.channels])
+
+    @property
+    def outputs_are_tied(self) -> bool:
+        return not self._any_meter().routes_channels
+
+    def output_currents(self, *, vdd: float | None = None, vout: float | None = None) -> list[Reading]:
+        """Every channel, all on where the bench allows. `vout` moves the measured output alone."""
+        asked = self._asked()
+        at = Conditions(vdd or asked.vdd, asked.vdd_range, vout=asked.vout, vout_high=vout, rext=asked.rext)
+        expected = self._part.on_current(at.rext, at.vout or 0)
+        noise = self._noise(expected)
+
+        def measure() -> list[Reading]:
+            if problem := refusal(self._part, at, self._hardware.settings.temperature):
+                raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
+            self._apply(at)
+            return self._any_meter().output_currents(noise)
+
+        board = self._hardware.file.relay_board
+        setting = conversion_for(noise * board.output_shunt_ohms) if board else None
+        return self._remember((at.vdd, at.vout, vout, at.rext, setting), measure)
+
+    def duties(self, code: int) -> list[Reading | Finding]:
+        """Each PWM output's on-time at this gray level, in percent."""
+        meter, chip, asked = self._relay_meter(), self.chip, self._asked()
+        assert isinstance(chip, EasySetDriver)
+        # A duty limit is tight, and the window's ripple is a hard bound, so it may take a third of the tolerance.
+        noise = self._noise(self._part.on_current(None, asked.need("vout"))) / NOISE_SHARE / 3
+
+        def mean_current(level: int, channel: int) -> Reading:
+            chip.write([level] * len(chip.channels))
+            reading = meter.mean_current(noise, on_clocks(level) / PWM_CLOCKS)
+            return replace(reading, channel=channel, conditions={**reading.conditions, "code": code})
+
+        results = []
+        for channel in chip.channels:
+            meter.watch(channel)
+            # Read afresh beside each code, so that neither a trim nor warming comes between the two.
+            full = mean_current(FULL_ON, channel)
+            results.append(formulas.duty(mean_current(code, channel), full, 100 * on_clocks(FULL_ON) / PWM_CLOCKS))
+        return results
+
+    def leakage_currents(self) -> list[Reading]:
+        self._relay_meter()
+        assert self._leakage
+        baselines = self._baselines().leakage
+        self._leakage.enter(self._asked().need("vout"))
+        return self._leakage.currents(self._noise(1e-6), baselines)
+
+    def supply_current(self, during: Action | None = None) -> Reading:
+        """Into VDD with the chip as it is, or while `during` streams data to it."""
+        reading = self._any_meter().supply_current(self._noise(0.01), during)
+        if not self._leakage:
+            return reading
+        enabled = isinstance(self.chip, ShiftDriver) and self.chip.enabled
+        state: State = "streaming" if during else "enabled" if enabled else "blanked"
+        baseline = self._baselines().supply[state]
+        uncertainty = reading.uncertainty + baseline.uncertainty + bool(during) * _STREAM_START_ERROR * reading.value
+        return replace(reading, value=reading.value - baseline.at(reading.conditions["vdd"]), uncertainty=uncertainty)
+
+    def sdo_voltage(self, *, high: bool) -> Reading:
+        """Under the row's load."""
+        meter = self._relay_meter()
+        meter.bias()
+        if isinstance(self.chip, ShiftDriver):
+            self.chip.shift(0xFFFF * high)
+        return pin_levels.sdo_voltage(meter, high, self._asked().need("load"))
+
+    def reference_voltage(self) -> Reading:
+        return pin_levels.reference_voltage(self._relay_meter())
+
+    def lowered_logic(self) -> contextlib.AbstractContextManager[float]:
+        return pin_levels.lowered_logic(self._relay_meter())
+
+    @property
+    def probed_output(self) -> int:
+        fitted = self._hardware.file.fitted_for(self._part)
+        return (fitted.output if fitted else None) or 0
+
+    def capture(self, trigger: str, rising: bool, stimulus: Action, seconds: float | None = None) -> "Capture":
+        """Arm the scope on an edge of one pin, run `stimulus`, and fetch the row's pins."""
+        from bench.rig.probing import take_capture
+
+        assert self._row
+        return take_capture(self._hardware, self._part, self._row, self.reached, (trigger, rising), stimulus, seconds)
+
+    def _apply(self, conditions: Conditions) -> None:
+        assert self._row
+        high = is_high_voltage(conditions)
+        if self._leakage and not high:
+            self._leakage.leave()
+        self._set_vdd(conditions.vdd)
+        stage = self._row.method.stage
+        if stage > Stage.LOGIC:
+            self._require_identity()
+            self.chip.lockout = None
+        if self._meter:
+            self._meter.apply(replace(conditions, vout=None, rext=None) if high else conditions)
+        if self._leakage and high:
+            if conditions.rext and not self._leakage.biased:
+                self._any_meter().apply(replace(conditions, vout=None))
+            self._leakage.enter(conditions.need("vout"))
+        if conditions.vload and self._hardware.scope and self._hardware.rails:
+            limit = conditions.vload / conditions.need("rload") * len(self.chip.channels)
+            self._hardware.rails.set({MEASURED: Level(conditions.vload, 1.1 * limit)})
+
+    def _set_vdd(self, vdd: float) -> None:
+        if vdd == self._vdd:
+            return
+        hardware, first = self._hardware, self._vdd is None
+        one_chip = min(_MOST_SUPPLY_AMPS, 0.03 + 1.5 * (self._part.maximum("supply_current", math.inf) or math.inf))
+        self.chip.adapt(vdd, hardware.file.logic.return_delay_s)
+        hardware.power_up(Level(vdd + _TYPICAL_SHUNT_DROP * bool(hardware.board), one_chip * self.chip.chain))
+        self._vdd = vdd
+        if first:
+            self.chip.power_up()
+            self._check_socket()
+
+    def _check_socket(self) -> None:
+        """Silence on SDO is not held against a chip that may not be there."""
+        rails = self._hardware.rails
+        if self._meter:
+            self._meter.apply(Conditions(self._vdd or 0, (0, 0)))
+            amps: float | None = self._meter.supply_current(math.inf).value
+        else:
+            amps = rails.seen[VDD].amps if rails else None
+        suspect = self._hardware.pins.read_sdo() if amps is None else amps < _EMPTY_SOCKET_AMPS
+        if suspect and not self.chip.identify().holds:
+            if amps is not None:
+                raise BenchError("The socket seems empty: it draws no current and SDO is silent. Seat a chip in it.")
+            if self._hardware.pins.read_sdo():
+                raise BenchError("SDO never goes low: no chip is there, a wire is off, or the chip is dead. Check the wiring.")
+
+    def _require_identity(self) -> None:
+        identity = self._remember("identity", self.chip.identify)
+        if not identity.holds:
+            raise ChipFault("identity", identity.detail)
+
+    def _noise(self, expected: float) -> float:
+        """How much noise, in amps, the row's limits can bear on a current of about `expected`."""
+        assert self._row
+        low, typical, high = self._row.limits()
+        if low is not None and high is not None:
+            tolerance = (high - low) / 2
+        elif (limit := high if low is None else low) is not None:
+            tolerance = abs(limit - (typical or 0)) or abs(limit)
+        else:
+            tolerance = 0.0
+        amps = tolerance if self._row.unit == "A" else tolerance / 100 * expected
+        return (amps or _UNRATED_TOLERANCE * expected or math.inf) * NOISE_SHARE * (CAREFUL_SHARE if self.careful else 1)
+
+    def _remember(self, key: object, measure: Callable[[], T]) -> T:
+        if key not in self._remembered:
+            self._remembered[key] = measure()
+        result: T = self._remembered[key]
+        return result
+
+    def _asked(self) -> Conditions:
+        if self._row is None:
+            raise InterlockError("No conditions are set. Measure inside `with rig.conditions(row)`.")
+        return self._row.conditions
+
+    def _baselines(self) -> Calibration:
+        if not isinstance(self._calibration, Calibration):
+            raise CannotMeasure(self._calibration or "needs baselines: run `sinkbench calibrate`")
+        return self._calibration
+
+    def _any_meter(self) -> Meter:
+        if self._meter is None:
+            raise CannotMeasure("needs the breadboard or reference bench")
+        return self._meter
+
+    def _relay_meter(self) -> RelayMeter:
+        if not isinstance(self._meter, RelayMeter):
+            raise CannotMeasure("needs the reference bench")
+        return self._meter

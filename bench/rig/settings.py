@@ -1,0 +1,68 @@
+"""The options of a run: the command line over `sinkbench.toml` over the defaults."""
+
+import socket
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field, ValidationError
+
+from bench.errors import InputError
+from bench.options import flag
+from bench.parts.driver import MAX_CHAIN
+from bench.parts.part import BUILT_IN, Part, load_part
+from bench.parts.product_limits import apply_limits
+from bench.results.archive import MAX_LABEL, check_label
+from bench.userfiles import Section, first_problem, load_toml
+
+SETTINGS_FILE = Path("sinkbench.toml")
+Label = Annotated[str, AfterValidator(check_label)]
+
+
+class Settings(Section):
+    model_config = ConfigDict(alias_generator=lambda name: name.replace("_", "-"), populate_by_name=True)
+
+    part: str | None = None
+    serial: Label | None = None
+    lot: Label | None = None
+    operator: Label | None = None
+    station: Label = Field(default_factory=lambda: socket.gethostname()[:MAX_LABEL])
+    bench: str = "reference"
+    adapter: str | None = None
+    supply: str | None = None
+    scope: str | None = None
+    profile: Literal["production", "full"] = "production"
+    keep_going: bool = False
+    limits: Path | None = None
+    chain: int = Field(1, ge=1, le=MAX_CHAIN)
+    temperature: float = 25.0
+    reports: Path = Path("reports")
+    sim: bool = False
+    defect: str | None = None
+    fault: str | None = None
+    seed: int = Field(0, ge=0)
+    byte_order: Literal["table3", "out0_first"] | None = None
+    vcd: Path | None = None
+    serial_pattern: str | None = None
+    warn_after: int = Field(3, ge=1)
+
+    def load_part(self) -> Part:
+        if self.part is None:
+            raise InputError(f"No part is named. Add --part with one of {', '.join(BUILT_IN)}.")
+        part = load_part(self.part)
+        return apply_limits(part, self.limits) if self.limits else part
+
+
+def load_settings(given: Mapping[str, Any]) -> Settings:
+    """In `given`, None and False mean that the option was left out."""
+    stored = load_toml(SETTINGS_FILE, Settings).model_dump(exclude_unset=True) if SETTINGS_FILE.exists() else {}
+    typed = {name: value for name, value in given.items() if value is not None and value is not False}
+    try:
+        settings = Settings.model_validate(stored | typed)
+    except ValidationError as error:
+        keys, problem = first_problem(error)
+        raise InputError(f"{flag(keys[0])}: {problem}.") from None
+    for name in ("defect", "fault", "byte_order", "vcd"):
+        if getattr(settings, name) is not None and not settings.sim:
+            raise InputError(f"{flag(name)} acts on the virtual bench only. Add --sim, or leave it out.")
+    return settings.model_copy(update={"reports": settings.reports.expanduser()})

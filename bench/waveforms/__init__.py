@@ -1,0 +1,1 @@
+"""Captures in; edges, timings and decoded traffic out."""

@@ -1,0 +1,126 @@
+"""The TLC59731: its one-wire interface and its gray levels."""
+
+from dataclasses import replace
+
+import pytest
+
+from bench import Finding
+from bench.errors import CannotMeasure
+from bench.parts.easyset import BYTE_ORDERS, FULL_ON, WRITE_COMMAND
+from bench.parts.easyset_frames import Timing
+
+ALL_ON, ALL_OFF = [FULL_ON] * 3, [0] * 3
+# Slow enough that a stream outlasts a conversion.
+SLOW = Timing(10e-6)
+
+
+def survey(chip, rig):
+    """For each output: how it glows with each data byte alone, in the order sent, and with none."""
+
+    def look(_):
+        glows = []
+        for lit in [*([channel] for channel in chip.byte_order), []]:
+            chip.light(lit)
+            glows.append(rig.glow())
+        return glows
+
+    return rig.survey("bytes", look)
+
+
+@pytest.mark.datasheet("power_on")
+def test_outputs_are_off_at_power_on(row, chip, rig, check):
+    with rig.conditions(row):
+        if not chip.untouched:
+            raise CannotMeasure("the chip had already been written to")
+        for channel, glow in enumerate(rig.survey("power-on", lambda _: rig.glow())):
+            check(row, Finding(glow.dark, f"{glow} before any data", channel))
+
+
+@pytest.mark.datasheet("sdo_silent")
+def test_sdo_is_silent_during_the_chips_own_packet(row, chip, rig, check):
+    with rig.conditions(row):
+        silent = not chip.forwards_own_packet()
+        check(row, Finding(silent, "no pulse on SDO" if silent else "SDO pulses during the chip's own packet"))
+
+
+@pytest.mark.datasheet("forwarding")
+def test_the_next_packet_is_forwarded(row, chip, rig, check):
+    with rig.conditions(row):
+        check(row, chip.identify())
+
+
+@pytest.mark.datasheet("outputs_switch", protocol="easyset")
+def test_each_output_turns_on_and_off(row, chip, rig, check):
+    with rig.conditions(row):
+        for channel, (*by_byte, none) in enumerate(survey(chip, rig)):
+            # Tied outputs show each byte's output, but not which pin that is.
+            on = by_byte[chip.byte_order.index(channel)] if rig.outputs_are_tied else max(by_byte, key=lambda each: each.amps)
+            check(row, Finding(on.lit and none.dark, f"{on} at gray level 255, {none} at 0", channel))
+
+
+@pytest.mark.datasheet("byte_order")
+def test_bytes_drive_the_outputs_in_a_documented_order(row, chip, rig, check):
+    with rig.conditions(row):
+        glows = survey(chip, rig)
+        driven = [[channel for channel in chip.channels if not glows[channel][byte].dark] for byte in range(3)]
+        order = tuple(channels[0] if len(channels) == 1 else None for channels in driven)
+        if order in BYTE_ORDERS:
+            chip.byte_order = order
+            rig.note(f"The data bytes were found to drive {BYTE_ORDERS[order]}.")
+        seen = ", ".join(" and ".join(f"OUT{channel}" for channel in channels) or "nothing" for channels in driven)
+        check(row, Finding(order in BYTE_ORDERS, f"the three data bytes drive {seen}"))
+
+
+@pytest.mark.datasheet("command_byte")
+def test_other_commands_are_ignored(row, chip, rig, check):
+    with rig.conditions(row):
+        rig.watch(0)
+        chip.light(chip.channels)
+        obeyed = []
+        # The top two bits set the cycle time, and must be zeros.
+        for command in (WRITE_COMMAND ^ 1 << bit for bit in range(6)):
+            chip.write(ALL_OFF, command=command)
+            if not rig.glow().lit:
+                obeyed.append(f"{command:02X}h")
+                chip.light(chip.channels)
+        detail = f"OUT0 is not on after {', '.join(obeyed)}" if obeyed else "six commands one bit from 3Ah were ignored"
+        check(row, Finding(not obeyed, detail))
+
+
+@pytest.mark.datasheet("latch_hold", protocol="easyset")
+def test_nothing_changes_before_gslat(row, chip, rig, check):
+    with rig.conditions(row):
+        rig.watch(0)
+        chip.clear()
+        before = rig.glow(during=lambda: chip.stream(ALL_ON, SLOW))
+        after = rig.glow()
+        check(row, Finding(before.dark and after.lit, f"OUT0 was {before} between EOS and GSLAT, and {after} after it"))
+
+
+@pytest.mark.datasheet("data_rate", "end_of_sequence")
+def test_data_is_taken_and_forwarded_at_this_timing(row, chip, rig, check):
+    timing = Timing.for_rate(row.conditions.clock, row.conditions.eos or Timing.end_cycles)
+    with rig.conditions(row):
+        finding = chip.passes_data(row.conditions.clock, timing.end_cycles)
+        if rig.senses_current and finding.holds:
+            rig.watch(0)
+            chip.write(ALL_ON, timing)
+            on = rig.glow()
+            chip.write(ALL_OFF, timing)
+            off = rig.glow()
+            chip.clear()
+            finding = replace(finding, holds=on.lit and off.dark, detail=f"{finding.detail}; OUT0 went to {on}, then {off}")
+        check(row, finding)
+
+
+@pytest.mark.datasheet("streaming_supply_current")
+def test_supply_current_while_data_streams(row, chip, rig, check):
+    with rig.conditions(row):
+        chip.light(chip.channels)
+        check(row, rig.supply_current(during=lambda: chip.stream(ALL_ON, Timing.for_rate(row.conditions.clock))))
+
+
+@pytest.mark.datasheet("duty")
+def test_duty_follows_table_2(row, rig, check):
+    with rig.conditions(row):
+        check(row, rig.duties(int(row.conditions.code)))
