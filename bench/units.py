@@ -9,7 +9,18 @@ PLAIN_UNITS = ("%", "%/V", "C", "")
 
 # Spreadsheets and word processors swap these in.
 _LOOKALIKES = str.maketrans(
-    {"µ": "u", "μ": "u", "\u03a9": "ohm", "\u2126": "ohm", "−": "-", "–": "-", "°": "", "\xa0": "", "\u202f": "", " ": ""}
+    {
+        "µ": "u",
+        "μ": "u",
+        "\u03a9": "ohm",
+        "\u2126": "ohm",
+        "−": "-",
+        "–": "-",
+        "°": "",
+        "\xa0": "",
+        "\u202f": "",
+        " ": "",
+    }
 )
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
 _SHOWN_PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}

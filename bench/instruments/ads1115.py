@@ -12,7 +12,8 @@ RANGES = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
 RATES = (8, 16, 32, 64, 128, 250, 475, 860)
 GAIN_ERROR = 0.0015
 OFFSET_COUNTS = 3
-_NOISE_COUNTS = {128: 1, 860: 6}
+QUIET_RATE, QUICK_RATE = 128, 860
+_NOISE_COUNTS = {QUIET_RATE: 1, QUICK_RATE: 6}
 
 
 class Input(IntEnum):
@@ -33,10 +34,12 @@ class Ads1115:
         self.measure(Input.A0, RANGES[0], quick=True)
         return self._device.name
 
-    def measure(self, source: Input, span: float, *, quick: bool = False, during: Action | None = None) -> tuple[float, float]:
+    def measure(
+        self, source: Input, span: float, *, quick: bool = False, during: Action | None = None
+    ) -> tuple[float, float]:
         """Volts and their uncertainty, on the smallest range that holds `span`."""
         full_scale = min((each for each in RANGES if each >= span), default=RANGES[0])
-        rate = 860 if quick else 128
+        rate = QUICK_RATE if quick else QUIET_RATE
         setting = source << 12 | RANGES.index(full_scale) << 9 | ONE_SHOT | RATES.index(rate) << 5 | NO_COMPARATOR
         self._device.write(CONFIG, (START | setting).to_bytes(2, "big"))
         if during:

@@ -73,7 +73,10 @@ class Scope(ABC):
         division = _round_up(max(self._fastest_division, (shot.before + shot.after) / self._divisions))
         commands += self._timebase(division, division * self._divisions / 2 - shot.before)
         commands += [":TRIG:MODE EDGE", ":TRIG:SWE NORM", f":TRIG:EDGE:SOUR CHAN{shot.trigger}"]
-        commands += [f":TRIG:EDGE:SLOP {'POS' if shot.rising else 'NEG'}", f":TRIG:EDGE:LEV {shot.tops[shot.trigger] / 2:g}"]
+        commands += [
+            f":TRIG:EDGE:SLOP {'POS' if shot.rising else 'NEG'}",
+            f":TRIG:EDGE:LEV {shot.tops[shot.trigger] / 2:g}",
+        ]
         self._send(commands)
         self._start_single()
 
@@ -93,7 +96,9 @@ class Scope(ABC):
         preamble = [self.scpi.number(each) for each in self.scpi.query(":WAV:PRE?").split(",")]
         codes = self.scpi.query_block(":WAV:DATA?")
         if len(preamble) != 10 or len(codes) != preamble[2] or not codes:
-            raise BenchError(f"The scope sent {len(codes)} points that do not match their preamble. Switch it off and on.")
+            raise BenchError(
+                f"The scope sent {len(codes)} points that do not match their preamble. Switch it off and on."
+            )
         x_step, x_origin, x_reference, y_step, y_origin, y_reference = preamble[4:]
         zero = self._volts_at_reference(y_step, y_origin)
         volts = [(code - y_reference) * y_step + zero for code in codes]

@@ -145,7 +145,9 @@ class EasySetDriver(Driver):
             raise InterlockError("This frame is too long to be safe from USB stalls. Use a slower rate.")
         self._note_stimuli(timing)
         # The reply to the final read shows that the frame is over, and GSLAT's silence counts from there.
-        reply = self._link.exchange(sent.commands + mpsse.READ_LOW, sent.reply_bytes + 1, sent.seconds, timed=sent.unstalled)
+        reply = self._link.exchange(
+            sent.commands + mpsse.READ_LOW, sent.reply_bytes + 1, sent.seconds, timed=sent.unstalled
+        )
         self._link.wait(LATCH_CYCLES * timing.cycle)
         return reply[:-1]
 

@@ -129,7 +129,9 @@ def probing_frame(packets: Sequence[int], probe: int, timing: Timing) -> Frame:
 
     if timing.cycle <= _LONGEST_CYCLE_SAMPLED_WHOLE:
         count = -(-(PACKET_BITS * fine.cycle + linger) // 8)
-        return Frame(lead.commands + sampled(fine.draw(bits), count), lead.seconds + 8 * count * fine.step, bits, count, count)
+        return Frame(
+            lead.commands + sampled(fine.draw(bits), count), lead.seconds + 8 * count * fine.step, bits, count, count
+        )
     window = -(-(fine.second_edge + linger) // 8)
     bits = bits[: (MAX_UNREAD - 1) // window]
     # One slow byte of zeros fills the rest of each cycle.

@@ -108,7 +108,9 @@ def load_part(name: str) -> Part:
     built_in = Path(__file__).parent
     if name.strip().lower() in BUILT_IN:
         if (Path(name) / "part.toml").is_file() and Path(name).resolve() != built_in.resolve() / name:
-            raise InputError(f"'{name}' is both a built-in part and a folder here. Write ./{name}, or rename the folder.")
+            raise InputError(
+                f"'{name}' is both a built-in part and a folder here. Write ./{name}, or rename the folder."
+            )
         return _load_folder(built_in / name.strip().lower())
     if name and Path(name).is_dir():
         return _load_folder(Path(name))

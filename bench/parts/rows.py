@@ -120,12 +120,13 @@ def parse_line(line: TableRow, protocol: str, tests: Mapping[str, Method] = MEAS
     if not re.fullmatch(r"\w{1,48}", line["id"], re.ASCII):
         raise line.mistake("id", "use up to 48 letters, digits and underscores")
     role = _choice(line, "role", get_args(Role))
-    known = {
+    by_role: dict[str, Mapping[str, str | None]] = {
         "measured": {name: each.unit for name, each in tests.items() if each.protocol in (None, protocol)},
         "stimulus": STIMULUS,
         "rating": RATINGS,
         "by design": {"": None},
-    }[role]
+    }
+    known = by_role[role]
     test = _choice(line, "test", known) if role != "by design" else ""
     factor, unit = line.parse("unit", parse_unit)
     if (wanted := known[test]) not in (None, unit):

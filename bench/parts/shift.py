@@ -133,7 +133,9 @@ class ShiftDriver(Driver):
             seen = self._read_while_sending(bytes(2 * self.chain))
             kept.append([seen[start : start + 2] == _as_bytes([word]) for start in range(0, len(seen), 2)])
         self.clear()
-        odd = [self.chain - index for index, chip in enumerate(zip(*kept, strict=True)) if all(chip) != self.transparent]
+        odd = [
+            self.chain - index for index, chip in enumerate(zip(*kept, strict=True)) if all(chip) != self.transparent
+        ]
         if not odd:
             return Finding(True, f"latching {'keeps' if self.transparent else 'overwrites'} the shift register")
         which = f" of chip {odd[-1]}" if self.chain > 1 else ""

@@ -47,7 +47,16 @@ def guard_check(name: str, outcome: Outcome, reason: str) -> Check:
     """For what belongs to no row: a tripped interlock, or a bench that failed between tests."""
     empty = dict.fromkeys(("channel", "value", "uncertainty", "min", "typ", "max"))
     symbol = name.replace("_", " ").capitalize()
-    return Check(id=name, symbol=symbol, table="Bench and interlocks", conditions={}, unit="", outcome=outcome, reason=reason, **empty)
+    return Check(
+        id=name,
+        symbol=symbol,
+        table="Bench and interlocks",
+        conditions={},
+        unit="",
+        outcome=outcome,
+        reason=reason,
+        **empty,
+    )
 
 
 def judged_check(row: Row, result: Reading | Finding, reached: Mapping[str, float], caveat: Caveat | None) -> Check:
@@ -71,7 +80,10 @@ def judged_check(row: Row, result: Reading | Finding, reached: Mapping[str, floa
     else:
         raise TypeError(f"check takes Readings or Findings, not {type(result).__name__}")
     if caveat and not (caveat.milder and check.outcome == "fail"):
-        check.outcome, check.reason = "info", caveat.text + ("" if isinstance(result, Reading) or result.holds else f"; {check.reason}")
+        check.outcome, check.reason = (
+            "info",
+            caveat.text + ("" if isinstance(result, Reading) or result.holds else f"; {check.reason}"),
+        )
     return check
 
 
@@ -88,7 +100,9 @@ def _in_words(row: Row, check: Check, reading: Reading) -> str:
         limit = f"the maximum is {show(high, unit)}"
     else:
         limit = f"the minimum is {show(low or 0, unit)}"
-    doubt = f", and the uncertainty of {show(reading.uncertainty, unit, 2)} spans it" if check.outcome == "marginal" else ""
+    doubt = (
+        f", and the uncertainty of {show(reading.uncertainty, unit, 2)} spans it" if check.outcome == "marginal" else ""
+    )
     return f"{said}; {limit}{doubt}"
 
 
@@ -98,4 +112,6 @@ def is_gross(check: Check) -> bool:
         return check.outcome == "fail"
     low, high = check.min, check.max
     allowed = (high - low) / 2 if low is not None and high is not None else high if high is not None else (low or 0) / 2
-    return max((low if low is not None else -math.inf) - check.value, check.value - (high if high is not None else math.inf)) > abs(allowed)
+    return max(
+        (low if low is not None else -math.inf) - check.value, check.value - (high if high is not None else math.inf)
+    ) > abs(allowed)

@@ -4,8 +4,8 @@ import uuid
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from importlib.metadata import version
 from functools import cache
+from importlib.metadata import version
 
 from bench import __version__
 from bench.parts.part import Part
@@ -160,7 +160,9 @@ class DeviceRun:
         if not (record.coverage.limits_measured or record.coverage.functions_tested or self._reasons or self._guards):
             self._reasons.append("No check was judged.")
         if record.chain > 1 and (self._hardware.rails or self._hardware.converter):
-            record.notes.append(f"Outputs and supply current are those of chip 1 of {record.chain}, the nearest to the adapter.")
+            record.notes.append(
+                f"Outputs and supply current are those of chip 1 of {record.chain}, the nearest to the adapter."
+            )
         record.verdict = device_verdict(checks, bench_failed=self.bench_failed, complete=not self._reasons)
         record.checks, record.reasons, record.traces = checks, self._reasons, list(self._traces.values())
         record.rows = entries

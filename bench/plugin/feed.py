@@ -1,7 +1,7 @@
 """Where a run's devices come from, and who hears how they did. Pass another feed to pytest as a plugin."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from bench.errors import InputError
@@ -24,6 +24,19 @@ class Feed:
         """Called once the socket is unpowered and the record stored."""
 
 
+class Batch(Feed):
+    """Devices that are known beforehand."""
+
+    def __init__(self, devices: Iterable[Device], on_finished: Callable[[Record, Path], object]) -> None:
+        self._devices, self._on_finished = devices, on_finished
+
+    def devices(self, settings: Settings) -> Iterator[Device]:
+        return iter(self._devices)
+
+    def finished(self, record: Record, folder: Path) -> None:
+        self._on_finished(record, folder)
+
+
 def _ask_for_serial() -> str:
     if not (sys.stdin and sys.stdin.isatty()):
         raise InputError("The device has no serial. Add --serial SN001.")
@@ -39,6 +52,8 @@ def _ask_for_serial() -> str:
 def explanation(record: Record, most: int = 5) -> list[str]:
     """Why a device did not pass: bench errors first, since they void the rest."""
     order = ("error", "fail", "marginal")
-    checks = sorted((each for each in record.checks if each.outcome in order), key=lambda each: order.index(each.outcome))
+    checks = sorted(
+        (each for each in record.checks if each.outcome in order), key=lambda each: order.index(each.outcome)
+    )
     lines = [f"{'Bench error: ' * (each.outcome == 'error')}{each.reason} [{each.id}]" for each in checks[:most]]
     return lines + [f"… and {len(checks) - most} more."] * (len(checks) > most) + record.reasons

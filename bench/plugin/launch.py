@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pytest
 
+from bench.plugin.feed import Feed
 from bench.plugin.selection import OWN_CONFIGURATION, SUITE
 
 
@@ -11,3 +12,8 @@ def run_suite(arguments: Sequence[str], *plugins: object) -> int:
     """Paths among the arguments are the user's own tests."""
     ours = ["-p", "bench.plugin", "-c", str(OWN_CONFIGURATION), f"--rootdir={SUITE}", "-m", "hardware"]
     return int(pytest.main([*ours, *arguments], plugins=list(plugins)))
+
+
+def run_quietly(arguments: Sequence[str], feed: Feed) -> int:
+    """The same suite, with the screen left to the feed."""
+    return run_suite(["-p", "no:terminal", "--capture=no", *arguments], feed)

@@ -29,7 +29,9 @@ def readings_text(checks: Sequence[Check]) -> str:
         return f"{channel:6} {check.outcome:9} {value} {check.reason or ''}".rstrip()
 
     first = checks[0]
-    return "\n".join([f"min {first.min}, typ {first.typ}, max {first.max}; reached {first.conditions}", *map(line, checks)])
+    return "\n".join(
+        [f"min {first.min}, typ {first.typ}, max {first.max}; reached {first.conditions}", *map(line, checks)]
+    )
 
 
 class Log(SelfContainedReport):  # type: ignore[misc]

@@ -15,7 +15,9 @@ from bench.results.reading import Finding
 def run_test(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:
     try:
         test()
-        if row.method.means != "scope" and {check.outcome for check in run.checks_of(row)} & {"marginal", "fail"} == {"marginal"}:
+        if row.method.means != "scope" and {check.outcome for check in run.checks_of(row)} & {"marginal", "fail"} == {
+            "marginal"
+        }:
             _measure_again(run, row, test)
         # Some replies may still be unread, and a NACK among them belongs to this test.
         run.rig.settle()

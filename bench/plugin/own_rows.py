@@ -18,12 +18,14 @@ _KEYS = ("id", "conditions", "min", "typ", "max", "unit", "parameter")
 
 def _rows(part: Part, path: Path, line: int, cells: dict[str, str]) -> list[Row]:
     fixed = {"table": TABLE, "symbol": cells.get("id", ""), "role": "measured", "test": USER_TEST, "source": "user"}
-    return parse_line(TableRow(path, line, cells | fixed, False), part.facts.protocol, {USER_TEST: Method("sdo", Stage.LOGIC)})
+    return parse_line(
+        TableRow(path, line, cells | fixed, False), part.facts.protocol, {USER_TEST: Method("sdo", Stage.LOGIC)}
+    )
 
 
 def declared_rows(part: Part, item: pytest.Item, marker: pytest.Mark) -> list[Row]:
     """From `@pytest.mark.limit`, which takes the cells of a table's row."""
-    cells = dict(zip(_KEYS, marker.args, strict=False)) | marker.kwargs
+    cells = dict(zip(_KEYS, marker.args, strict=False)) | dict(marker.kwargs)
     line = (item.location[1] or 0) + 1
     if unknown := set(cells) - set(_KEYS):
         raise InputError(f"{item.path}, line {line}: limit takes no '{min(unknown)}'. It takes {', '.join(_KEYS)}.")

@@ -36,7 +36,9 @@ class HardwareSession:
 
     def __init__(self, config: pytest.Config, given: Mapping[str, Any]) -> None:
         if getattr(config.option, "numprocesses", None) or config.option.setuponly or config.option.setupplan:
-            raise InputError("One bench runs one test at a time, for real. Leave out -n, --setup-only and --setup-plan.")
+            raise InputError(
+                "One bench runs one test at a time, for real. Leave out -n, --setup-only and --setup-plan."
+            )
         self._config, self.settings = config, load_settings(given)
         self._part, file = self.settings.load_part(), load_bench_file(self.settings.bench)
         self._planner = Planner(self._part, file, self.settings.chain, self.settings.temperature)
@@ -60,16 +62,24 @@ class HardwareSession:
 
     def pytest_report_header(self) -> str:
         mark = "SIMULATED " if self.settings.sim else ""
-        return f"sinkbench: {self._part.name} on the {mark}{self._planner.file.name} bench, {self.settings.profile} profile"
+        return f"sinkbench: {self._part.name} on the {mark}{self._planner.file.name} bench ({self.settings.profile})"
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         return selection.ignored(collection_path)
 
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if report.failed and not self._config.pluginmanager.has_plugin("terminalreporter"):
+            print(report.longreprtext, file=sys.stderr)
+
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
         if marker := metafunc.definition.get_closest_marker("datasheet"):
             protocol = marker.kwargs.get("protocol", self._part.facts.protocol)
-            steps = [step for step in self._steps.values() if step.row.test in marker.args and protocol == self._part.facts.protocol]
+            steps = [
+                step
+                for step in self._steps.values()
+                if step.row.test in marker.args and protocol == self._part.facts.protocol
+            ]
         elif marker := metafunc.definition.get_closest_marker("limit"):
             try:
                 steps = [self._declare(row) for row in own_rows.declared_rows(self._part, metafunc.definition, marker)]
@@ -78,7 +88,9 @@ class HardwareSession:
         else:
             return
         if "row" not in metafunc.fixturenames:
-            raise pytest.Collector.CollectError(f"{metafunc.definition.name} needs the `row` fixture among its arguments.")
+            raise pytest.Collector.CollectError(
+                f"{metafunc.definition.name} needs the `row` fixture among its arguments."
+            )
         runnable = [step.row.id for step in steps if not step.obstacle]
         metafunc.parametrize("row", runnable, indirect=True)
 
@@ -115,7 +127,7 @@ class HardwareSession:
             try:
                 while device := self._next_device(devices):
                     self._test_device(session, device, entries, index)
-                    if self.run.bench_failed or self._signals.received:
+                    if self.run.bench_failed or self._signals.received or self.run.record.verdict == "incomplete":
                         break
             except InputError as error:
                 raise pytest.UsageError(str(error)) from None
@@ -139,7 +151,9 @@ class HardwareSession:
             log = self._log = Log(session)
             file_run(run.folder, run.record, log.page(run.record))
         except OSError as error:
-            raise InputError(f"{self.settings.reports} cannot be written ({error_text(error)}). Free space there.") from None
+            raise InputError(
+                f"{self.settings.reports} cannot be written ({error_text(error)}). Free space there."
+            ) from None
         try:
             with self._signals.allowed():
                 self._run_tests(session)
@@ -186,13 +200,18 @@ class HardwareSession:
         try:
             index.add(self.run.folder, record)
         except OSError as error:
-            print(f"index.html is out of date ({error_text(error)}). Run `sinkbench verify --rebuild`.", file=sys.stderr)
+            print(
+                f"index.html is out of date ({error_text(error)}). Run `sinkbench verify --rebuild`.", file=sys.stderr
+            )
 
     def _report_incomplete(self, record: Record) -> None:
         """A failing entry of its own, so that neither pytest.html nor --junitxml shows an unfinished run as green."""
         text, place = "\n".join(["INCOMPLETE", *explanation(record)]), ("verdict", None, "the run is complete")
-        for when, outcome in (("setup", "passed"), ("call", "failed"), ("teardown", "passed")):
-            report = pytest.TestReport("verdict::incomplete", place, {}, outcome, text if when == "call" else None, when)  # type: ignore[arg-type]
+        phases: Any = (("setup", "passed"), ("call", "failed"), ("teardown", "passed"))
+        for when, outcome in phases:
+            report = pytest.TestReport(
+                "verdict::incomplete", place, {}, outcome, text if when == "call" else None, when
+            )
             self._config.hook.pytest_runtest_logreport(report=report)
 
     @pytest.hookimpl(tryfirst=True)
@@ -207,7 +226,9 @@ class HardwareSession:
         return True
 
     @pytest.hookimpl(wrapper=True)
-    def pytest_runtest_makereport(self, item: pytest.Item, call: pytest.CallInfo[None]) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         row = self.step_of(item).row
         if call.when == "call" and (checks := self.run.checks_of(row)):

@@ -61,7 +61,9 @@ def _current_chart(row: RowEntry, checks: list[Check], matching: list[Check]) ->
         if percent is not None:
             limits.append((fmean(amps) * (1 + percent / 100), f"mean {percent:+g} %"))
     heights = amps + [height for height, _ in limits]
-    chart = Chart(f"{row.symbol}: {row.conditions}", "output", "mA", (-0.7, len(checks) - 0.3), (min(heights), max(heights)))
+    chart = Chart(
+        f"{row.symbol}: {row.conditions}", "output", "mA", (-0.7, len(checks) - 0.3), (min(heights), max(heights))
+    )
     chart.x_ticks = [(chart.x(index), str(check.channel)) for index, check in enumerate(checks)]
     chart.limits = [(chart.y(height), name) for height, name in limits]
     bad = {check.channel for check in checks + matching if check.outcome in ("fail", "marginal")}
@@ -85,7 +87,11 @@ def current_charts(record: Record, by_id: Mapping[str, list[Check]]) -> list[Cha
     charts = []
     for row in record.rows:
         if currents := valued([row], "output_current"):
-            matching = [each for each in valued(record.rows, "channel_matching") if each.conditions == currents[each.channel or 0].conditions]
+            matching = [
+                each
+                for each in valued(record.rows, "channel_matching")
+                if each.conditions == currents[each.channel or 0].conditions
+            ]
             charts.append(_current_chart(row, currents, matching))
     if duties := valued(record.rows, "duty"):
         charts.append(_gamma_chart(duties))

@@ -11,8 +11,18 @@ from bench.results.record import Check, Record, RowEntry
 from bench.units import prefixed
 
 _WORST_FIRST = ("error", "fail", "marginal", "not_measured", "pass", "info")
-_MARKS = {"pass": "✓ pass", "fail": "✗ FAIL", "marginal": "≈ MARGINAL", "error": "! bench error", "not_measured": "not measured"}
-_SOURCES = {"bench": "The bench's limit, not the datasheet's.", "product": "The product's limit.", "user": "The user's limit."}
+_MARKS = {
+    "pass": "✓ pass",
+    "fail": "✗ FAIL",
+    "marginal": "≈ MARGINAL",
+    "error": "! bench error",
+    "not_measured": "not measured",
+}
+_SOURCES = {
+    "bench": "The bench's limit, not the datasheet's.",
+    "product": "The product's limit.",
+    "user": "The user's limit.",
+}
 _PLUS_MINUS = ("%", "%/V")
 
 
@@ -34,7 +44,10 @@ class Line:
 def _margin(check: Check) -> float:
     if check.value is None:
         return math.inf
-    margins = [check.value - check.min if check.min is not None else math.inf, check.max - check.value if check.max is not None else math.inf]
+    margins = [
+        check.value - check.min if check.min is not None else math.inf,
+        check.max - check.value if check.max is not None else math.inf,
+    ]
     return min(margins) if min(margins) < math.inf else -abs(check.value - (check.typ or 0))
 
 
@@ -88,7 +101,14 @@ def _rows(record: Record, by_id: dict[str, list[Check]]) -> list[RowEntry]:
     listed = {row.id for row in record.rows}
     shared = {"id", "table", "symbol", "min", "typ", "max", "unit"}
     return record.rows + [
-        RowEntry(**checks[0].model_dump(include=shared), parameter="", conditions="", role="measured", test="", source="datasheet")
+        RowEntry(
+            **checks[0].model_dump(include=shared),
+            parameter="",
+            conditions="",
+            role="measured",
+            test="",
+            source="datasheet",
+        )
         for name, checks in by_id.items()
         if name not in listed
     ]
@@ -101,9 +121,14 @@ def device_report(record: Record) -> str:
     for row in rows.values():
         tables[row.table].append(_line(row, by_id.get(row.id, [])))
     problems = [
-        (rows[name], found) for name, checks in by_id.items() if (found := [each for each in checks if each.outcome in _WORST_FIRST[:3]])
+        (rows[name], found)
+        for name, checks in by_id.items()
+        if (found := [each for each in checks if each.outcome in _WORST_FIRST[:3]])
     ]
-    traces = [device_charts.trace_chart(each, f"{rows[each.id].symbol}: {rows[each.id].parameter} ({each.id})") for each in record.traces]
+    traces = [
+        device_charts.trace_chart(each, f"{rows[each.id].symbol}: {rows[each.id].parameter} ({each.id})")
+        for each in record.traces
+    ]
     return render(
         "device.html",
         record=record,

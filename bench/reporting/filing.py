@@ -15,7 +15,9 @@ def file_run(folder: Path, record: Record, log: bytes) -> None:
     archive.store(folder, files)
     pages = {REPORT: device_report(record).encode(), LOG: log}
     if record.finished:
-        pages[CHECKSUMS] = archive.checksum_list({name: archive.checksum(content) for name, content in (files | pages).items()})
+        pages[CHECKSUMS] = archive.checksum_list(
+            {name: archive.checksum(content) for name, content in (files | pages).items()}
+        )
     archive.store(folder, pages)
 
 

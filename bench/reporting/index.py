@@ -3,7 +3,7 @@
 import contextlib
 import re
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
@@ -38,16 +38,21 @@ class Index:
             if listed:
                 self.refresh()
 
+    def listed(self) -> list[Path]:
+        return [self._archive / unquote(row[1]) for row in _ROW.finditer(self._text())]
+
     def refresh(self, *, from_scratch: bool = False) -> None:
         with self._lock:
-            old = "" if from_scratch or not self._path.is_file() else self._path.read_text("utf-8", "replace")
-            final = {row[1]: row[0] + "\n" for row in _ROW.finditer(old) if row[2]}
+            final = {row[1]: row[0] + "\n" for row in _ROW.finditer("" if from_scratch else self._text()) if row[2]}
             rows = []
             for folder in run_folders(self._archive):
                 with contextlib.suppress(InputError):  # `sinkbench verify` is what names a damaged record.
                     rows.append(final.get(self._link(folder)) or self._row(folder, read_record(folder)))
             write_whole(self._path, (render("index.html") + "\n" + "".join(rows)).encode())
             self._is_current = True
+
+    def _text(self) -> str:
+        return self._path.read_text("utf-8", "replace") if self._path.is_file() else ""
 
     def _link(self, folder: Path) -> str:
         return quote(folder.relative_to(self._archive).as_posix())

@@ -8,7 +8,7 @@ from bench.results.record import Trace
 
 @dataclass(frozen=True)
 class Caveat:
-    """The bench did not reach the row's conditions. Under milder ones a miss still fails; otherwise nothing is judged."""
+    """The row's conditions were not reached. Under milder ones a miss still fails; otherwise nothing is judged."""
 
     text: str
     milder: bool = False

@@ -84,11 +84,11 @@ class Record(Stored):
     verdict: Verdict
     simulated: bool
     started: AwareDatetime
-    finished: AwareDatetime | None = Field(None, description="Null if the run was cut off.")
+    finished: AwareDatetime | None = Field(default=None, description="Null if the run was cut off.")
     bench_time_s: float
     run_id: str = ""
-    reasons: list[str] = Field([], description="Why the verdict is not a pass.")
-    warnings: list[str] = Field([], description="What the operator must do, such as switching the supply off.")
+    reasons: list[str] = Field(default=[], description="Why the verdict is not a pass.")
+    warnings: list[str] = Field(default=[], description="What the operator must do, such as switching the supply off.")
     notes: list[str] = []
     coverage: Coverage = Coverage()
     operator: str | None = None
@@ -100,10 +100,10 @@ class Record(Stored):
     datasheet: str = ""
     instruments: dict[str, str] = {}
     calibration: str = ""
-    simulation: str | None = Field(None, description="The virtual die and what was planted in it.")
+    simulation: str | None = Field(default=None, description="The virtual die and what was planted in it.")
     software: str = ""
     limits_sha256: str = ""
-    limit_changes: list[str] = Field([], description="Each change from the datasheet.")
+    limit_changes: list[str] = Field(default=[], description="Each change from the datasheet.")
     rows: list[RowEntry] = []
     checks: list[Check]
     traces: list[Trace] = []

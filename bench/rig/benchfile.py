@@ -62,7 +62,10 @@ class RelayBoardSection(Section):
 
     @model_validator(mode="after")
     def _addresses_differ(self) -> Self:
-        if len({self.channel_relays, self.control_relays, self.output_meter, self.supply_meter, self.leakage_meter}) < 5:
+        if (
+            len({self.channel_relays, self.control_relays, self.output_meter, self.supply_meter, self.leakage_meter})
+            < 5
+        ):
             raise ValueError("two devices share an I2C address")
         return self
 

@@ -2,9 +2,11 @@
 
 from bench.errors import BenchError
 from bench.ftdi.link import Action
+from bench.instruments import ads1115
 from bench.instruments.ads1115 import Ads1115, Input
 from bench.parts.conditions import Conditions
 from bench.parts.driver import Driver
+from bench.parts.easyset import LONGEST_PWM_PERIOD
 from bench.results.reading import Reading
 from bench.rig.benchfile import BreadboardSection
 from bench.rig.meter import Glow, Meter
@@ -23,7 +25,9 @@ class BreadboardMeter(Meter):
 
     def apply(self, conditions: Conditions) -> None:
         if "vdd" not in self.reached:
-            feed, self.reached["vdd"] = (self._converter.measure(each, self._vdd, quick=True)[0] for each in (Input.A0, Input.A3))
+            feed, self.reached["vdd"] = (
+                self._converter.measure(each, self._vdd, quick=True)[0] for each in (Input.A0, Input.A3)
+            )
             if max(abs(feed - self._vdd), abs(self.reached["vdd"] - self._vdd)) > 0.1 * self._vdd:
                 raise BenchError(
                     f"The feed is at {show(feed, 'V', 3)} and VDD at {show(self.reached['vdd'], 'V', 3)}, "
@@ -36,6 +40,14 @@ class BreadboardMeter(Meter):
     def glow(self, during: Action | None = None) -> Glow:
         volts, _ = self._converter.measure(Input.A0_A1, self._vdd, quick=True, during=during)
         return Glow(volts / self._feed, self._expected)
+
+    def mean_current(self, noise: float, duty: float) -> Reading:
+        volts, error = self._converter.measure(Input.A0_A1, self._vdd)
+        ripple = self._expected * duty * (1 - duty) * LONGEST_PWM_PERIOD * ads1115.QUIET_RATE
+        amps = volts / self._feed
+        return Reading(
+            amps, error / self._feed + abs(amps) * self._wiring.feed_tolerance + ripple, conditions=dict(self.reached)
+        )
 
     def output_currents(self, noise: float) -> list[Reading]:
         readings = []

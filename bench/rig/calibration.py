@@ -63,7 +63,14 @@ def fingerprint(hardware: Hardware) -> str:
     assert board
     supply = hardware.identities["Supply"].split(",")[:3]  # A firmware update changes nothing.
     shunts = [board.supply_shunt_ohms, board.leakage_shunt_ohms]
-    marks = [hardware.file.name, hardware.settings.station, hardware.adapter.serial, hardware.adapter.port, supply, shunts]
+    marks = [
+        hardware.file.name,
+        hardware.settings.station,
+        hardware.adapter.serial,
+        hardware.adapter.port,
+        supply,
+        shunts,
+    ]
     return hashlib.sha256(repr([*marks, hardware.settings.sim]).encode()).hexdigest()[:12]
 
 
@@ -134,7 +141,9 @@ def _leakage_baselines(hardware: Hardware) -> list[Line]:
         board.route(blank, sense=channel)
         high = board.leakage_amps(conversion)
         if abs(high.value) > _MOST_LEAKAGE_AMPS:
-            raise BenchError(f"The empty socket leaks {show(high.value, 'A', 2)} at OUT{channel}. Clean and dry the board.")
+            raise BenchError(
+                f"The empty socket leaks {show(high.value, 'A', 2)} at OUT{channel}. Clean and dry the board."
+            )
         lines.append(_line((low_volts, _LEAKAGE_VOLTS), low, high))
     return lines
 

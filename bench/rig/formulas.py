@@ -15,14 +15,18 @@ def _sinks_nothing(reading: Reading) -> bool:
 
 def mean_of(currents: Sequence[Reading]) -> Reading:
     conditions = {name: fmean(each.conditions[name] for each in currents) for name in currents[0].conditions}
-    value, uncertainty, shared = (fmean(getattr(each, name) for each in currents) for name in ("value", "uncertainty", "shared"))
+    value, uncertainty, shared = (
+        fmean(getattr(each, name) for each in currents) for name in ("value", "uncertainty", "shared")
+    )
     return Reading(value, uncertainty, None, conditions, shared)
 
 
 def percent_of(part: Reading, whole: Reading) -> Reading:
     """Both came through one shunt, so its gain cancels."""
     share = part.value / whole.value
-    return replace(part, value=100 * share, uncertainty=100 * (part.unshared + abs(share) * whole.unshared) / whole.value, shared=0)
+    return replace(
+        part, value=100 * share, uncertainty=100 * (part.unshared + abs(share) * whole.unshared) / whole.value, shared=0
+    )
 
 
 def matching(currents: Sequence[Reading]) -> Sequence[Reading | Finding]:

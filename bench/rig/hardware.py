@@ -29,7 +29,9 @@ SWITCH_OFF_BY_HAND = "THE SOCKET MAY STILL BE POWERED. Switch the supply off by 
 class Hardware:
     """Making one finds and locks the adapter, and checks the addresses. It sends nothing to any instrument."""
 
-    def __init__(self, settings: Settings, file: BenchFile, part: Part | None = None) -> None:
+    def __init__(
+        self, settings: Settings, file: BenchFile, part: Part | None = None, *, use_scope: bool = True
+    ) -> None:
         self.settings, self.file = settings, file
         self.simulation: Simulation | None = None
         if settings.sim:
@@ -44,7 +46,7 @@ class Hardware:
         self.rails = self.scope = None
         if file.supply:
             self.rails = Rails(SUPPLIES[file.supply.model](Scpi("supply", ports.instrument("supply"))), self.link)
-        if file.scope:
+        if file.scope and use_scope:
             scpi = Scpi("scope", ports.instrument("scope"))
             self.scope = SCOPES[file.scope.model](scpi, self.clock, file.scope.attenuation)
         self.board = RelayBoard(self.link, file.relay_board) if file.relay_board else None

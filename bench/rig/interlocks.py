@@ -44,7 +44,9 @@ def refusal(part: Part, conditions: Conditions, temperature: float, duty: float 
     ]
     if lit:
         on_limit = part.facts.switch.max_on_volts if part.facts.switch else HIGH_VOLTS
-        limits.append(("the voltage on an output that is on", conditions.vout_high or conditions.vout or 0, "V", None, on_limit))
+        limits.append(
+            ("the voltage on an output that is on", conditions.vout_high or conditions.vout or 0, "V", None, on_limit)
+        )
     rated = [("supply_voltage", "the supply", each) for each in supplies]
     rated += [("output_voltage", "the output voltage", highest), ("temperature", "the temperature", temperature)]
     rated += [("junction_temperature", "the junction temperature", mean)]

@@ -64,5 +64,7 @@ class Leakage:
                 meter.watch(channel)
                 meter.glow()
             if switched and (amps := meter.mean_current(_DARK_SWITCH_AMPS / 4, 0).value) > _DARK_SWITCH_AMPS:
-                raise ChipFault("outputs_off", f"OUT{channel} sinks {show(amps, 'A', 3)} while off, so no high voltage is applied")
+                raise ChipFault(
+                    "outputs_off", f"OUT{channel} sinks {show(amps, 'A', 3)} while off, so no high voltage is applied"
+                )
         self._board.insert_leakage_shunt(self._chip.blank)

@@ -48,6 +48,10 @@ class Meter(ABC):
         """With `during`, look for a millisecond or more while that runs."""
 
     @abstractmethod
+    def mean_current(self, noise: float, duty: float) -> Reading:
+        """Of the watched output as it is. `duty` is about how much of the time a PWM has it on."""
+
+    @abstractmethod
     def output_currents(self, noise: float) -> list[Reading]: ...
 
     @abstractmethod

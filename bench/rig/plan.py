@@ -103,7 +103,9 @@ class Planner:
         assert vdd
         low, high = asked.vdd_range
         within = low <= vdd <= high
-        if asked.vdd != min((low, high), key=lambda end: abs(end - vdd)) or not (within or abs(asked.vdd - vdd) <= _NEAR_VOLTS):
+        if asked.vdd != min((low, high), key=lambda end: abs(end - vdd)) or not (
+            within or abs(asked.vdd - vdd) <= _NEAR_VOLTS
+        ):
             raise _Obstacle(f"needs a supply of {show(asked.vdd, 'V')}: the reference bench")
         rext = board.rext_ohms if board and self.part.facts.current else None
         conditions = replace(asked, vdd=vdd, vout=None, rext=rext)
@@ -111,10 +113,14 @@ class Planner:
             if asked.outputs == "on" or (rext and asked.rext and asked.rext != self._nearest_rext(row, rext)):
                 raise _Obstacle("needs the reference bench")
             return conditions, Caveat("off the row's conditions: this bench sets neither VDD, VOUT nor Rext")
-        return conditions, None if within else Caveat(f"at {show(vdd, 'V')}, not {show(asked.vdd, 'V')}", vdd > asked.vdd)
+        return conditions, None if within else Caveat(
+            f"at {show(vdd, 'V')}, not {show(asked.vdd, 'V')}", vdd > asked.vdd
+        )
 
     def _nearest_rext(self, row: Row, fitted: float) -> float:
-        twins = [each.conditions for each in self.part.rows_of(row.test) if each.conditions.outputs == row.conditions.outputs]
+        twins = [
+            each.conditions for each in self.part.rows_of(row.test) if each.conditions.outputs == row.conditions.outputs
+        ]
         return min((each.rext for each in twins if each.rext), key=lambda ohms: abs(ohms - fitted), default=fitted)
 
     def _on_supply(self, row: Row) -> tuple[Conditions, Caveat | None]:
@@ -132,7 +138,7 @@ class Planner:
     def _on_switching_bench(self, row: Row) -> tuple[Conditions, Caveat | None]:
         asked, fitted = row.conditions, self.file.fitted_for(self.part)
         if row.method.means != "scope":
-            return replace(asked, vout=None, rext=None), None
+            return replace(asked, vout=None, rext=fitted.rext_ohms if fitted else None), None
         if not fitted:
             raise _Obstacle(f"needs a [fitted.{self.part.name.lower()}] section in the bench file")
         if missing := [pin for pin in map(fitted.pin, row.method.probes) if pin not in fitted.probes.values()]:

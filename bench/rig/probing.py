@@ -46,7 +46,9 @@ def take_capture(
         raise CannotMeasure("needs the switching bench")
     channels = {pin: channel for channel, pin in fitted.probes.items()}
     pins = [fitted.pin(probe) for probe in row.method.probes]
-    tops = {channels[pin]: row.conditions.need("vload") if pin.startswith("OUT") else row.conditions.vdd for pin in pins}
+    tops = {
+        channels[pin]: row.conditions.need("vload") if pin.startswith("OUT") else row.conditions.vdd for pin in pins
+    }
     # Wide enough to give a number for a chip that is well past its limit.
     window = seconds or max(_SHORTEST_WINDOW, 4 * _longest(row))
     trigger = fitted.pin(edge[0])
@@ -61,7 +63,13 @@ def take_capture(
         samples = scope.fetch(channels[pin])
         times = samples.start + samples.step * np.arange(len(samples.volts))
         waveforms[pin] = Waveform(
-            pin, times, np.array(samples.volts), max(interval, samples.step), section.bandwidth_hz, samples.resolution, samples.clipped
+            pin,
+            times,
+            np.array(samples.volts),
+            max(interval, samples.step),
+            section.bandwidth_hz,
+            samples.resolution,
+            samples.clipped,
         )
     return Capture(row, {**row.conditions.numbers(), **reached}, waveforms, section, fitted)
 
@@ -105,11 +113,15 @@ class Capture:
         high = waveform.levels.high
         error = self.scope.dc_accuracy * _SCREEN_CODES * waveform.resolution + waveform.resolution
         if high - error > vdd or not self.fitted.sdo_load_ohms:
-            raise BenchError(f"The scope reads {show(high, 'V', 3)} at {pin}, above VDD. Check the probe's attenuation.")
+            raise BenchError(
+                f"The scope reads {show(high, 'V', 3)} at {pin}, above VDD. Check the probe's attenuation."
+            )
         top, amps = min(high + error, vdd - 1e-6), high / self.fitted.sdo_load_ohms
         conditions = {**self.conditions, "load": amps}
         caveat = load_caveat(amps, self.row.conditions.need("load"))
-        return Reading((top + high - error) / 2, (top - high + error) / 2, None, conditions, caveat=caveat, trace=self._trace([]))
+        return Reading(
+            (top + high - error) / 2, (top - high + error) / 2, None, conditions, caveat=caveat, trace=self._trace([])
+        )
 
     @property
     def _channel(self) -> int | None:
@@ -132,16 +144,22 @@ class Capture:
         edges = [each for each in waveform.edges if each.rising == rising and (after is None or each.time > after)]
         if edges:
             return min(edges, key=lambda each: abs(each.time))
-        # A flat line near 0 V is what a probe shows when it has come off; the chip's logic has already been seen to work.
+        # The logic has been seen to work, and a load holds an output high: so this is a probe that has come off.
         if not len(waveform.edges) and (not waveform.name.startswith("OUT") or waveform.levels.high < 0.2):
             raise BenchError(f"The scope sees no signal at {waveform.name}. Check that probe, and the load.")
-        raise _NoEdge(f"{waveform.name} does not {'rise' if rising else 'fall'} within {show(waveform.times[-1], 's', 2)}")
+        raise _NoEdge(
+            f"{waveform.name} does not {'rise' if rising else 'fall'} within {show(waveform.times[-1], 's', 2)}"
+        )
 
     def _reading(self, timing: Timing) -> Reading:
-        return Reading(timing.seconds, timing.uncertainty, self._channel, self.conditions, trace=self._trace(timing.cursors))
+        return Reading(
+            timing.seconds, timing.uncertainty, self._channel, self.conditions, trace=self._trace(timing.cursors)
+        )
 
     def _trace(self, cursors: list[float]) -> Trace:
         times = next(iter(self.waveforms.values())).times
         grid = np.linspace(times[0], times[-1], _TRACE_POINTS)
-        volts = {name: np.interp(grid, each.times, each.volts).round(2).tolist() for name, each in self.waveforms.items()}
+        volts = {
+            name: np.interp(grid, each.times, each.volts).round(2).tolist() for name, each in self.waveforms.items()
+        }
         return Trace(start_s=grid[0], step_s=grid[1] - grid[0], volts=volts, cursors_s=cursors)

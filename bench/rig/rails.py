@@ -26,7 +26,10 @@ class Rails:
     def set(self, levels: Mapping[int, Level]) -> None:
         """Move the rails that differ, after everything queued for the chip has happened."""
         ranges = self.supply.ranges
-        wanted = {rail: Level(round(volts, 3), round(min(amps, ranges[rail].amps), 3)) for rail, (volts, amps) in levels.items()}
+        wanted = {
+            rail: Level(round(volts, 3), round(min(amps, ranges[rail].amps), 3))
+            for rail, (volts, amps) in levels.items()
+        }
         changed = {rail: level for rail, level in wanted.items() if self.levels.get(rail) != level}
         if not changed:
             return
@@ -59,7 +62,7 @@ class Rails:
     def switch_off(self, rails: Sequence[int]) -> None:
         """Return once they are seen to have fallen."""
         self.supply.switch_off(rails)
-        if any([self.levels.pop(rail, None) for rail in rails]):
+        if [rail for rail in rails if self.levels.pop(rail, None)]:
             self._clock.sleep(FALL_SECONDS)
         deadline = self._clock.now() + _PATIENCE
         while (volts := max(level.volts for level in self.supply.measure(rails).values())) > _OFF_VOLTS:
@@ -71,5 +74,7 @@ class Rails:
         wanted, seen = self.levels[rail], self.seen[rail]
         gives = f"{show(seen.volts, 'V', 3)} for {show(wanted.volts, 'V', 3)} on {_NAMES[rail]}"
         if seen.volts < wanted.volts and seen.amps >= 0.8 * wanted.amps:
-            return ChipFault("current_limit", f"the chip drags the supply into its {show(wanted.amps, 'A')} limit: {gives}")
+            return ChipFault(
+                "current_limit", f"the chip drags the supply into its {show(wanted.amps, 'A')} limit: {gives}"
+            )
         return BenchError(f"The supply gives {gives}. Check its leads, and its protection settings.")

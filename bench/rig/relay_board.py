@@ -48,7 +48,11 @@ class RelayBoard:
         self._link.wait(self.wiring.relay_settle_s)
 
     def start_meters(self) -> dict[str, str]:
-        meters = {"Output meter": self.output_meter, "Supply meter": self.supply_meter, "Leakage meter": self.leakage_meter}
+        meters = {
+            "Output meter": self.output_meter,
+            "Supply meter": self.supply_meter,
+            "Leakage meter": self.leakage_meter,
+        }
         identities = {role: meter.identify() for role, meter in meters.items()}
         for meter in meters.values():
             meter.reset()

@@ -44,7 +44,9 @@ class RelayMeter(Meter):
 
     def apply(self, conditions: Conditions) -> None:
         self._vdd = conditions.vdd
-        rext = self.board.routing.rext if conditions.rext is None else None if conditions.rext == OPEN else conditions.rext
+        rext = (
+            self.board.routing.rext if conditions.rext is None else None if conditions.rext == OPEN else conditions.rext
+        )
         if conditions.vout is not None or conditions.rext is not None:
             self.bias(conditions.vout_high or conditions.vout, conditions.vout, rext)
             self._connect(rext)
@@ -69,7 +71,9 @@ class RelayMeter(Meter):
 
     def return_to_low_voltage(self) -> None:
         """Both rails are seen to fall before K_LEAK is released or a limit raised."""
-        self.rails.set({rail: Level(level.volts, self.rails.levels[rail].amps) for rail, level in self._first_levels.items()})
+        self.rails.set(
+            {rail: Level(level.volts, self.rails.levels[rail].amps) for rail, level in self._first_levels.items()}
+        )
         self.route(leak=False)
         self._vout, self._vfix = self._first_volts
         self.bias()
@@ -99,14 +103,16 @@ class RelayMeter(Meter):
         return readings
 
     def mean_current(self, noise: float, duty: float) -> Reading:
-        """Of the watched PWM output as it is. A window that ends in mid-period adds to the noise."""
+        """A window that ends in mid-period adds to the noise."""
         ohms = self.board.wiring.output_shunt_ohms
         ripple = self._expected(None) * duty * (1 - duty) * LONGEST_PWM_PERIOD
         conversion = conversion_for(noise * ohms, ripple / noise)
         if self.board.routing.sense not in self.proven_channels:
             self.glow()
         reading = self.board.output_amps(self.board.output_meter.measure(conversion, bus=False))
-        return replace(reading, uncertainty=reading.uncertainty + ripple / conversion.seconds, conditions=dict(self.reached))
+        return replace(
+            reading, uncertainty=reading.uncertainty + ripple / conversion.seconds, conditions=dict(self.reached)
+        )
 
     def supply_current(self, noise: float, during: Action | None = None) -> Reading:
         sample = self._hold_vdd(conversion_for(noise * self.board.wiring.supply_shunt_ohms) if not during else QUICKEST)
@@ -141,14 +147,18 @@ class RelayMeter(Meter):
                 break
             self.rails.nudge(MEASURED, aim - sample.bus)
         if abs(aim - sample.bus) > FIXED_TOLERANCE:
-            raise BenchError(f"OUT{channel} stays at {show(sample.bus, 'V')} for {show(aim, 'V')}. Check K{channel}'s contacts.")
+            raise BenchError(
+                f"OUT{channel} stays at {show(sample.bus, 'V')} for {show(aim, 'V')}. Check K{channel}'s contacts."
+            )
         reading = self.board.output_amps(sample)
         rated = self._part.maximum("load_regulation", self._vdd)
         slope = 1 / self._vout if self._part.facts.switch else rated / 100 if rated else _UNRATED_SLOPE
         off_voltage = abs(reading.value) * slope * (abs(sample.bus - self._vout) + sample.bus_error)
         off_rext = abs(reading.value) * self.board.wiring.rext_tolerance * ("rext" in self.reached)
         uncertainty = reading.uncertainty + off_voltage + off_rext
-        return Reading(reading.value, uncertainty, channel, self.reached | {"vout": sample.bus}, reading.shared + off_rext)
+        return Reading(
+            reading.value, uncertainty, channel, self.reached | {"vout": sample.bus}, reading.shared + off_rext
+        )
 
     def _check_pin(self, sample: Sample) -> None:
         """SENSE reaches the pin by its own wire, so it shows the rail whatever the chip does, short of a short."""
@@ -174,7 +184,9 @@ class RelayMeter(Meter):
             self.chip.light(self.chip.channels)
             volts = self.board.leakage_meter.measure(shunt=False).bus
             if abs(volts - self._vfix) > FIXED_TOLERANCE:
-                raise BenchError(f"The FIX bus stays at {show(volts, 'V')} for {show(self._vfix, 'V')}. Check CH3's leads.")
+                raise BenchError(
+                    f"The FIX bus stays at {show(volts, 'V')} for {show(self._vfix, 'V')}. Check CH3's leads."
+                )
         self.reached["vfix"] = volts
 
     def _hold_vdd(self, conversion: Conversion) -> Sample:
@@ -208,7 +220,11 @@ class RelayMeter(Meter):
         if rext is None or rext in self._proven_rext:
             return
         if self._first_channel_amps() < _NO_CURRENT:
-            safe = [each for each in self.board.wiring.rext_ohms if self._expected(each) < self._part.facts.absolute_maximum.output_amps]
+            safe = [
+                each
+                for each in self.board.wiring.rext_ohms
+                if self._expected(each) < self._part.facts.absolute_maximum.output_amps
+            ]
             witness = max((each for each in safe if each != rext), default=None)
             self.route(rext=witness)
             if self._first_channel_amps() > _NO_CURRENT:

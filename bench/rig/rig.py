@@ -2,9 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bench.errors import BenchError, CannotMeasure, ChipFault, InterlockError
@@ -113,6 +112,11 @@ class Rig:
 
     def glow(self, during: Action | None = None) -> Glow:
         return self._any_meter().glow(during)
+
+    def mean_current(self) -> Reading:
+        """Of the watched output as it is, averaged over many PWM periods."""
+        expected = self._part.on_current(self._asked().rext, self._asked().vout or 0)
+        return self._any_meter().mean_current(self._noise(expected) * 3, 0.5 * bool(self._part.facts.switch))
 
     def survey(self, name: str, look: Callable[[int], T]) -> list[T]:
         """Call `look` with each channel watched. Rows that share conditions and `name` share the results."""
@@ -224,7 +228,7 @@ class Rig:
             if conditions.rext and not self._leakage.biased:
                 self._any_meter().apply(replace(conditions, vout=None))
             self._leakage.enter(conditions.need("vout"))
-        if conditions.vload and self._hardware.scope and self._hardware.rails:
+        if conditions.vload and self._hardware.file.scope and self._hardware.rails:
             limit = conditions.vload / conditions.need("rload") * len(self.chip.channels)
             self._hardware.rails.set({MEASURED: Level(conditions.vload, 1.1 * limit)})
 
@@ -253,7 +257,9 @@ class Rig:
             if amps is not None:
                 raise BenchError("The socket seems empty: it draws no current and SDO is silent. Seat a chip in it.")
             if self._hardware.pins.read_sdo():
-                raise BenchError("SDO never goes low: no chip is there, a wire is off, or the chip is dead. Check the wiring.")
+                raise BenchError(
+                    "SDO never goes low: no chip is there, a wire is off, or the chip is dead. Check the wiring."
+                )
 
     def _require_identity(self) -> None:
         identity = self._remember("identity", self.chip.identify)
@@ -271,7 +277,9 @@ class Rig:
         else:
             tolerance = 0.0
         amps = tolerance if self._row.unit == "A" else tolerance / 100 * expected
-        return (amps or _UNRATED_TOLERANCE * expected or math.inf) * NOISE_SHARE * (CAREFUL_SHARE if self.careful else 1)
+        return (
+            (amps or _UNRATED_TOLERANCE * expected or math.inf) * NOISE_SHARE * (CAREFUL_SHARE if self.careful else 1)
+        )
 
     def _remember(self, key: object, measure: Callable[[], T]) -> T:
         if key not in self._remembered:

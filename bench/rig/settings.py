@@ -53,8 +53,8 @@ class Settings(Section):
         return apply_limits(part, self.limits) if self.limits else part
 
 
-def load_settings(given: Mapping[str, Any]) -> Settings:
-    """In `given`, None and False mean that the option was left out."""
+def load_settings(given: Mapping[str, Any], *, complete: bool = True) -> Settings:
+    """In `given`, None and False mean that the option was left out. Only `complete` options are checked together."""
     stored = load_toml(SETTINGS_FILE, Settings).model_dump(exclude_unset=True) if SETTINGS_FILE.exists() else {}
     typed = {name: value for name, value in given.items() if value is not None and value is not False}
     try:
@@ -63,6 +63,6 @@ def load_settings(given: Mapping[str, Any]) -> Settings:
         keys, problem = first_problem(error)
         raise InputError(f"{flag(keys[0])}: {problem}.") from None
     for name in ("defect", "fault", "byte_order", "vcd"):
-        if getattr(settings, name) is not None and not settings.sim:
+        if getattr(settings, name) is not None and complete and not settings.sim:
             raise InputError(f"{flag(name)} acts on the virtual bench only. Add --sim, or leave it out.")
     return settings.model_copy(update={"reports": settings.reports.expanduser()})

@@ -24,7 +24,9 @@ def defects(part: Part) -> list[tuple[str, str, str]]:
 def _model_of(part: Part) -> str:
     model = (part.facts.simulate_as or "").lower()
     if model not in BUILT_IN:
-        raise InputError(f"The {part.name} has no virtual chip. Set simulate_as in part.toml to one of {', '.join(BUILT_IN)}.")
+        raise InputError(
+            f"The {part.name} has no virtual chip. Set simulate_as in part.toml to one of {', '.join(BUILT_IN)}."
+        )
     return model
 
 
@@ -37,6 +39,7 @@ def _wiring(file: BenchFile, part: Part | None) -> Wiring:
         wires = {"kind": "switching", "scope": file.scope.model, "scope_bandwidth": file.scope.bandwidth_hz}
         if fitted := (file.fitted_for(part) if part else None):
             wires |= {"probes": fitted.probes, "rext": fitted.rext_ohms, "load_ohms": fitted.load_ohms}
+            wires["sdo_load_ohms"] = fitted.sdo_load_ohms
     wires |= {"supply": file.supply.model} if file.supply else {"vdd": file.logic.fixed_vdd}
     return Wiring(adapter=file.adapter.model, port=file.adapter.port, **wires)
 
@@ -48,7 +51,9 @@ def _as_input_error(option: str) -> Iterator[None]:
     except ValueError as error:
         raise InputError(f"{option}: {error}") from None
     except OSError as error:
-        raise InputError(f"--vcd cannot be written ({error_text(error)}). Give a file in a folder that exists.") from None
+        raise InputError(
+            f"--vcd cannot be written ({error_text(error)}). Give a file in a folder that exists."
+        ) from None
 
 
 class Simulation:

@@ -21,6 +21,7 @@ class Wiring:
     probes: Mapping[int, str] = field(default_factory=dict)
     rext: float | None = None
     load_ohms: float | None = None
+    sdo_load_ohms: float | None = None
     vdd: float = 3.3
 
     def __post_init__(self) -> None:

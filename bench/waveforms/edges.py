@@ -77,7 +77,9 @@ class Waveform:
         volts = self.volts
         middle = (float(volts.min()) + float(volts.max())) / 2
         for _ in range(3):
-            halves = [half[:: len(half) // _LEVEL_SAMPLES + 1] for half in (volts[volts <= middle], volts[volts > middle])]
+            halves = [
+                half[:: len(half) // _LEVEL_SAMPLES + 1] for half in (volts[volts <= middle], volts[volts > middle])
+            ]
             if not len(halves[1]):
                 return Levels(middle, middle, 0.0)
             low, high = (float(np.median(half)) for half in halves)
@@ -97,7 +99,9 @@ class Waveform:
         if self.digital or high == low:
             changes = np.flatnonzero(np.diff(self.volts)) + 1 if self.digital else np.array([], int)
             nothing = np.full(len(changes), np.nan)
-            return Edges(self.times[changes], self.volts[changes] > 0, nothing, nothing, np.full(len(changes), self.interval / 2))
+            return Edges(
+                self.times[changes], self.volts[changes] > 0, nothing, nothing, np.full(len(changes), self.interval / 2)
+            )
         share = (self.volts - low) / (high - low)
         settled = np.flatnonzero((share < HYSTERESIS[0]) | (share > HYSTERESIS[1]))
         flips = np.flatnonzero(np.diff(share[settled] > 0.5))
@@ -106,7 +110,11 @@ class Waveform:
         # Noise may cross the middle several times on the way: take the mean of the first and the last.
         time = (self._crossing(share, 0.5, leaves, after=True) + self._crossing(share, 0.5, arrives, after=False)) / 2
         start, end = (
-            np.where(rising, self._crossing(share, level, near, after=after), self._crossing(share, 1 - level, near, after=after))
+            np.where(
+                rising,
+                self._crossing(share, level, near, after=after),
+                self._crossing(share, 1 - level, near, after=after),
+            )
             for level, near, after in ((0.1, arrives, False), (0.9, leaves, True))
         )
         start[1:][start[1:] <= time[:-1]] = np.nan

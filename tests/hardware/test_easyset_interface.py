@@ -54,7 +54,11 @@ def test_each_output_turns_on_and_off(row, chip, rig, check):
     with rig.conditions(row):
         for channel, (*by_byte, none) in enumerate(survey(chip, rig)):
             # Tied outputs show each byte's output, but not which pin that is.
-            on = by_byte[chip.byte_order.index(channel)] if rig.outputs_are_tied else max(by_byte, key=lambda each: each.amps)
+            on = (
+                by_byte[chip.byte_order.index(channel)]
+                if rig.outputs_are_tied
+                else max(by_byte, key=lambda each: each.amps)
+            )
             check(row, Finding(on.lit and none.dark, f"{on} at gray level 255, {none} at 0", channel))
 
 
@@ -109,7 +113,9 @@ def test_data_is_taken_and_forwarded_at_this_timing(row, chip, rig, check):
             chip.write(ALL_OFF, timing)
             off = rig.glow()
             chip.clear()
-            finding = replace(finding, holds=on.lit and off.dark, detail=f"{finding.detail}; OUT0 went to {on}, then {off}")
+            finding = replace(
+                finding, holds=on.lit and off.dark, detail=f"{finding.detail}; OUT0 went to {on}, then {off}"
+            )
         check(row, finding)
 
 

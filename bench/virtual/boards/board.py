@@ -111,6 +111,10 @@ class Board(ABC):
             self._solutions[conducting] = self._solve(conducting)
         return self._solutions[conducting]
 
+    def sdo_high(self) -> float:
+        """The top of an SDO pulse, as a probe sees it."""
+        return self.vdd
+
     def conducting(self, time: float) -> int:
         return _mask(fraction > 0 for fraction in self._on_fractions(time, time))
 

@@ -38,7 +38,7 @@ def probe(board: Board, recorder: Recorder, signal: str | None, begin: float, en
         transitions = chain.transitions(begin, end) if chain else []
         edges = [(edge.time, edge.duration, edge.rising) for edge in transitions if edge.signal == signal]
         if signal == "SDO":
-            low, high = 0.0, board.vdd
+            low, high = 0.0, board.sdo_high()
             starts_high = chain is not None and chain.sdo(begin)
         else:
             channel = OUTPUT_SIGNALS.index(signal)

@@ -9,15 +9,22 @@ from bench.virtual.context import Context
 from bench.virtual.recorder import Recorder
 from bench.virtual.wiring import Wiring
 
+NO_LOAD_OHMS = 1e9
+
 
 class Switching(PoweredBoard):
     RAIL_COUNT = 1
 
     def __init__(self, context: Context, wiring: Wiring, recorder: Recorder | None) -> None:
-        if not wiring.load_ohms:
-            raise ValueError("the switching bench needs load_ohms")
         super().__init__(context, wiring, recorder)
-        self._load_ohms = self._resistor(wiring.load_ohms)
+        self._load_ohms = self._resistor(wiring.load_ohms or NO_LOAD_OHMS)
+        self._sdo_load_ohms = wiring.sdo_load_ohms
+
+    def sdo_high(self) -> float:
+        if not (self.chain and self._sdo_load_ohms):
+            return self.vdd
+        source_ohms = self.chain.truth.sdo_drop(self.vdd, True, 1e-3) / 1e-3
+        return self.vdd * self._sdo_load_ohms / (self._sdo_load_ohms + source_ohms)
 
     def _solve(self, conducting: int) -> Solution:
         # Beside the load resistors a bridge is a dead short, so bridged outputs are one node.

@@ -1,0 +1,124 @@
+"""Options and small tools that several commands share."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bench.errors import InputError
+from bench.options import OPTIONS, flag
+from bench.units import parse_quantity
+
+if TYPE_CHECKING:
+    from bench.reporting.selection import Selection
+    from bench.rig.plan import Planner
+    from bench.rig.settings import Settings
+
+# \b keeps the lines of a paragraph as they are.
+SUITE_OPTIONS = "\b\nOptions of the suite (any other goes to pytest):\n" + "\n".join(
+    f"{flag(name)} {placeholder or ''}\n      {text}" for name, (placeholder, text) in OPTIONS.items()
+)
+
+
+def _shared(name: str) -> Any:
+    return typer.Option(flag(name), metavar=OPTIONS[name][0], help=OPTIONS[name][1])
+
+
+Part = Annotated[str | None, _shared("part")]
+Bench = Annotated[str | None, _shared("bench")]
+Adapter = Annotated[str | None, _shared("adapter")]
+Supply = Annotated[str | None, _shared("supply")]
+Scope = Annotated[str | None, _shared("scope")]
+Station = Annotated[str | None, _shared("station")]
+Chain = Annotated[str | None, _shared("chain")]
+Temperature = Annotated[str | None, _shared("temperature")]
+Reports = Annotated[str | None, _shared("reports")]
+Sim = Annotated[bool, _shared("sim")]
+Defect = Annotated[str | None, _shared("defect")]
+Fault = Annotated[str | None, _shared("fault")]
+Seed = Annotated[str | None, _shared("seed")]
+Vcd = Annotated[str | None, _shared("vcd")]
+
+Vdd = Annotated[str | None, typer.Option(metavar="V", help="The supply. Default: 3.3.")]
+Vout = Annotated[str | None, typer.Option(metavar="V", help="The output voltage. Default: the datasheet's.")]
+Rext = Annotated[
+    str | None, typer.Option(metavar="OHMS", help="One of the bank's resistors. Default: the datasheet's.")
+]
+OnlyPart = Annotated[str | None, typer.Option("--part", metavar="NAME", help="Only this part.")]
+OnlyLot = Annotated[str | None, typer.Option("--lot", metavar="TEXT", help="Only this lot.")]
+Since = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Only from this day on.")
+]
+Until = Annotated[
+    datetime | None, typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="Only up to and including this day.")
+]
+OnlySim = Annotated[bool, typer.Option("--sim", help="Take the simulated records instead of the real ones.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def settings_of(context: typer.Context) -> "Settings":
+    from bench.rig.settings import load_settings
+
+    return load_settings({name: value for name, value in context.params.items() if name in OPTIONS})
+
+
+def planner_of(settings: "Settings") -> "Planner":
+    from bench.rig.benchfile import load_bench_file
+    from bench.rig.plan import Planner
+
+    planner = Planner(settings.load_part(), load_bench_file(settings.bench), settings.chain, settings.temperature)
+    planner.check_fit()
+    return planner
+
+
+def selection_of(context: typer.Context, since: datetime | None, until: datetime | None) -> "Selection":
+    """The part and lot in `sinkbench.toml` describe the next test, so they filter nothing here."""
+    from bench.parts.part import load_part
+    from bench.reporting.selection import Selection
+
+    settings, part = settings_of(context), context.params["part"]
+    try:
+        part = part and load_part(part).name
+    except InputError:
+        part = part.strip()  # A user's part, by the name in its records.
+    return Selection(
+        settings.reports, settings.sim, part, context.params["lot"], since and since.date(), until and until.date()
+    )
+
+
+def quantity(option: str, text: str | None, unit: str) -> float | None:
+    try:
+        return None if text is None else parse_quantity(text, unit)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}.") from None
+
+
+def held_conditions(vdd: str | None, vout: str | None, rext: str | None) -> dict[str, float | None]:
+    return {
+        "vdd": quantity("--vdd", vdd, "V"),
+        "vout": quantity("--vout", vout, "V"),
+        "rext": quantity("--rext", rext, "ohm"),
+    }
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> None:
+    """Cells are plain text. In a pipe nothing is wrapped."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    console = Console()
+    columns = [Column(heading, overflow="fold") for heading in headings]
+    table = Table(
+        *columns,
+        title=title and Text(title, "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+    )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    (console if console.is_terminal else Console(width=400)).print(table)

@@ -1,0 +1,65 @@
+from pathlib import Path
+
+import typer
+
+from bench.cli import common
+
+_LOT_SIZE = 24
+# Two that fail, and one that passes but stands far from its lot.
+_FAULTY = {5: "weak_channel", 11: "leakage", 17: "leakage=7e-8"}
+
+
+def demo(context: typer.Context, reports: common.Reports = None) -> None:
+    """See it work with no hardware: a good chip of each part, a faulty one, and a small lot."""
+    import contextlib
+    import tempfile
+    from datetime import datetime
+
+    from rich.progress import Progress
+
+    from bench.parts.part import BUILT_IN
+    from bench.plugin.device_run import Device
+    from bench.plugin.feed import Batch, explanation
+    from bench.plugin.launch import run_quietly
+    from bench.reporting.index import INDEX
+    from bench.reporting.lot_report import write_lot
+    from bench.reporting.selection import Selection
+    from bench.results.archive import REPORT
+    from bench.results.record import Record
+
+    archive, lot = common.settings_of(context).reports, f"DEMO-{datetime.now():%Y%m%d-%H%M%S}"
+    singles = [(part, [Device(f"GOOD-{part.upper()}")], "DEMO") for part in BUILT_IN]
+    singles.append(("tlc5925", [Device("FAULTY-TLC5925", 1, "weak_channel")], "DEMO"))
+    dies = [Device(f"SN{number:03}", number, _FAULTY.get(number)) for number in range(1, _LOT_SIZE + 1)]
+    target, verdicts = archive.resolve(), []
+
+    with Progress(transient=True) as progress:
+        task = progress.add_task("Testing on the virtual bench", total=len(singles) + _LOT_SIZE + 1)
+
+        def report(record: Record, folder: Path) -> None:
+            verdicts.append(record.verdict)
+            progress.advance(task)
+            if record.lot != lot:
+                lines = [
+                    f"{record.verdict.upper()} (SIMULATED): {record.serial}, {record.coverage}",
+                    *explanation(record, 1)[:1],
+                ]
+                progress.console.print(
+                    "\n  ".join([*lines, str(archive / folder.name / REPORT)]),
+                    markup=False,
+                    highlight=False,
+                    soft_wrap=True,
+                )
+
+        # From an empty folder, so that a bench's own sinkbench.toml cannot change the demonstration.
+        with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
+            for part, devices, name in [*singles, ("tlc59281", dies, lot)]:
+                status = run_quietly(
+                    ["--sim", f"--part={part}", f"--lot={name}", f"--reports={target}"], Batch(devices, report)
+                )
+                if status > 1:
+                    raise typer.Exit(status)
+        summary = write_lot(Selection(archive, True, lot=lot), archive / "demo-lot")
+    print(f"A SIMULATED lot of {summary['devices']} TLC59281, with a yield of {summary['final_yield']:.0%}")
+    print(f"  {archive / 'demo-lot' / 'lot.html'}\nAll runs: {archive / INDEX}")
+    raise typer.Exit(int("incomplete" in verdicts))

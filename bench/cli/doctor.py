@@ -1,0 +1,59 @@
+import contextlib
+from collections.abc import Callable, Iterator
+
+import typer
+
+from bench.cli import common
+from bench.errors import ChipFault, SinkbenchError
+
+
+def doctor(
+    context: typer.Context,
+    part: common.Part = None,
+    bench: common.Bench = None,
+    adapter: common.Adapter = None,
+    supply: common.Supply = None,
+    scope: common.Scope = None,
+    station: common.Station = None,
+    chain: common.Chain = None,
+    reports: common.Reports = None,
+    sim: common.Sim = False,
+    defect: common.Defect = None,
+    fault: common.Fault = None,
+) -> None:
+    """Check the bench from libusb to the socket, and give the fix for the first thing wrong."""
+    from bench.ftdi.adapter import system_backend
+    from bench.rig.benchfile import load_bench_file
+    from bench.rig.doctor import Doctor
+    from bench.rig.hands_on import run_safely
+    from bench.rig.hardware import Hardware
+
+    settings = common.settings_of(context)
+    loaded = common.planner_of(settings).part if settings.part else None
+    file = load_bench_file(settings.bench)
+    print(f"The {'SIMULATED ' * settings.sim}{file.name} bench")
+    with _step("libusb") as found:
+        if not settings.sim:
+            system_backend()
+        found("not used: the virtual bench stands in" if settings.sim else "loaded")
+    with _step("Adapter and addresses") as found:
+        hardware = Hardware(settings, file, loaded)
+        found(f"{hardware.adapter.identity}; permitted and free")
+
+    def walk() -> None:
+        for name, examine in Doctor(hardware, loaded).steps():
+            with _step(name) as found:
+                found(examine())
+
+    run_safely(hardware, walk)
+    print("Nothing wrong was found.")
+
+
+@contextlib.contextmanager
+def _step(name: str) -> Iterator[Callable[[str], None]]:
+    try:
+        yield lambda text: print(f"  ok    {name}: {text}")
+    except SinkbenchError as error:
+        remedy = ". Check --part, or try another chip." * isinstance(error, ChipFault)
+        print(f"  WRONG {name}: {error}{remedy}")
+        raise typer.Exit(1) from None

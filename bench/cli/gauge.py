@@ -1,0 +1,72 @@
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from bench.cli import common
+from bench.errors import InputError
+
+
+def gauge(
+    context: typer.Context,
+    file: Annotated[
+        Path | None, typer.Argument(help="A CSV with part, appraiser and value. Default: the archive.")
+    ] = None,
+    tolerance: Annotated[
+        str | None, typer.Option(metavar="WIDTH", help="Max less min. Default: each row's own.")
+    ] = None,
+    check: Annotated[str | None, typer.Option(metavar="ID", help="Only this row.")] = None,
+    by: Annotated[Literal["operator", "station"], typer.Option(help="Who counts as the appraiser.")] = "operator",
+    reports: common.Reports = None,
+    part: common.OnlyPart = None,
+    lot: common.OnlyLot = None,
+    since: common.Since = None,
+    until: common.Until = None,
+    sim: common.OnlySim = False,
+    as_json: common.Json = False,
+) -> None:
+    """Gauge R&R by ANOVA, from repeated runs in the archive or from a CSV."""
+    from bench.reporting.gauge import studies_of_archive, study_of_file
+
+    width, simulated = common.quantity("--tolerance", tolerance, ""), False
+    if width is not None and width <= 0:
+        raise InputError("--tolerance is the width between the limits. Give a number above zero.")
+    if file:
+        studies = [study_of_file(file, width)]
+    else:
+        selection = common.selection_of(context, since, until)
+        studies, simulated = list(studies_of_archive(selection, by, check, width)), bool(selection.simulated)
+        for problem in selection.damaged:
+            print(f"Left out: {problem}", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"simulated": simulated, "studies": [asdict(each) for each in studies]}, indent=1))
+        return
+    if simulated:
+        print("SIMULATED")
+    columns = {
+        "Parts": ("parts", "d"),
+        "Appraisers": ("appraisers", "d"),
+        "Trials": ("trials", "d"),
+        "Repeatability variance": ("repeatability", ".4g"),
+        "Appraiser variance": ("appraiser", ".4g"),
+        "Interaction variance": ("interaction", ".4g"),
+        "Part variance": ("part", ".6g"),
+        "Interaction p": ("interaction_p", ".3f"),
+        "GRR, % of study variation": ("percent_study_variation", ".2f"),
+        "GRR, % of tolerance": ("percent_tolerance", ".2f"),
+        "Distinct categories": ("distinct_categories", "d"),
+    }
+    cells = [
+        ["-" if (value := getattr(each, name)) is None else format(value, form) for name, form in columns.values()]
+        for each in studies
+    ]
+    if len(studies) == 1:
+        common.print_table(["Figure", "Value"], zip(columns, cells[0], strict=True))
+    else:
+        common.print_table(
+            ["Row", *list(columns)[-3:]], ([each.name, *row[-3:]] for each, row in zip(studies, cells, strict=True))
+        )
+        print("--json gives the variances too.")

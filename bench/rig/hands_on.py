@@ -1,0 +1,76 @@
+"""The bench outside pytest: conditions that the user chooses, under the same interlocks and the same way down."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from bench.errors import BenchError, InputError
+from bench.parts.conditions import Conditions
+from bench.parts.methods import USER_TEST
+from bench.parts.part import Part
+from bench.parts.rows import Row
+from bench.rig.hardware import Hardware
+from bench.rig.interlocks import HIGH_VOLTS
+from bench.rig.interruptions import Interruptions
+from bench.rig.plan import Planner, Step
+from bench.rig.rig import Rig
+
+T = TypeVar("T")
+DEFAULT_VDD = 3.3
+
+
+def run_safely(hardware: Hardware, work: Callable[[], T], darken: Callable[[], object] | None = None) -> T:
+    """However `work` ends, the bench is powered down and let go. A signal comes out as KeyboardInterrupt."""
+    with Interruptions() as signals:
+        orderly = False
+        try:
+            with signals.allowed():
+                result = work()
+            orderly = True
+        finally:
+            warnings = hardware.make_safe(darken, orderly=orderly)
+            hardware.close()
+            if warnings:
+                raise BenchError(" ".join(warnings))
+    return result
+
+
+def with_rig(hardware: Hardware, part: Part, work: Callable[[Rig], T]) -> T:
+    rig = Rig(hardware, part)
+
+    def opened() -> T:
+        hardware.open()
+        return work(rig)
+
+    return run_safely(hardware, opened, rig.darken)
+
+
+def chosen_step(planner: Planner, **chosen: Any) -> Step:
+    """The conditions of the part's first current row, or of its switching circuit, with the user's in their place."""
+    file, part = planner.file, planner.part
+    chosen = {name: value for name, value in chosen.items() if value is not None}
+    if not file.relay_board and (fixed := {"vout", "rext"} & set(chosen)):
+        raise InputError(f"The {file.name} bench cannot set {min(fixed)}. Use the reference bench, or leave it out.")
+    if any(not value > 0 for value in chosen.values()) or chosen.get("vout", 0) > HIGH_VOLTS:
+        raise InputError(
+            f"Refused: every value must be above zero, and no output is on above {HIGH_VOLTS:g} V. Choose others."
+        )
+    vdd = chosen.pop("vdd", file.logic.fixed_vdd or DEFAULT_VDD)
+    if file.logic.fixed_vdd not in (None, vdd):
+        raise InputError(
+            f"The {file.name} bench runs at {file.logic.fixed_vdd:g} V only. Use the reference bench for {vdd:g} V."
+        )
+    conditions = Conditions(vdd, (vdd, vdd))
+    if (file.relay_board or file.breadboard) and (rows := part.rows_of("output_current")):
+        conditions = replace(conditions, vout=rows[0].conditions.vout, rext=rows[0].conditions.rext)
+    if (fitted := file.fitted_for(part)) and (rows := part.rows_of("output_edge")):
+        conditions = replace(conditions, vload=rows[0].conditions.vload, rload=fitted.load_ohms)
+    row = Row("hands_on", "", "", "", replace(conditions, **chosen), None, None, None, "", "measured", USER_TEST)
+    return planner.step(row)
+
+
+def chosen_row(planner: Planner, **chosen: Any) -> Row:
+    step = chosen_step(planner, **chosen)
+    if step.obstacle:
+        raise InputError(f"These conditions are out of reach ({step.obstacle}). Choose others.")
+    return step.as_run
