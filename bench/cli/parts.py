@@ -37,4 +37,4 @@ def _cells(row: "Row") -> list[str]:
         for bound, limit in zip((row.min, row.typ, row.max), limits, strict=True)
     ]
     role = row.role + ", bench's limit" * (row.source == "bench")
-    return [row.id, row.symbol, str(row.conditions), *cells, unit, role]
+    return [row.id, row.symbol, row.conditions_text, *cells, unit, role]

@@ -21,6 +21,7 @@ def _bit(level: int, *, sample: bool = False) -> bytes:
     return _lines(0, level, 1.3e-6) + high + _lines(0, level, 0.1e-6)
 
 
+_SDA_AS_DIGIT = bytes(ord("1" if sample & _SDA else "0") for sample in range(256))
 _SEND, _LISTEN = (_bit(0), _bit(1)), _bit(1, sample=True)
 _START = _lines(1, 1, 0.9e-6) + mpsse.READ_HIGH + _lines(1, 0, 0.7e-6) + _lines(0, 0, 0.1e-6)
 _RESTART = _lines(0, 1, 1.3e-6) + _START
@@ -50,7 +51,7 @@ class Register:
         self._value: int | None = None
 
     def fill(self, samples: bytes) -> None:
-        self._value = int(bytes(49 if sample & _SDA else 48 for sample in samples), 2)
+        self._value = int(samples.translate(_SDA_AS_DIGIT), 2)
 
     @property
     def value(self) -> int:
@@ -88,7 +89,7 @@ class I2cDevice:
         # A line that is held low would read as an ACK to everything.
         if any(sample & (_SCL | _SDA) != _SCL | _SDA for sample in before_starts):
             raise BenchError(f"The I2C bus is held low. {_REMEDY}")
-        if any(sample & _SDA for sample in acks):
+        if b"1" in acks.translate(_SDA_AS_DIGIT):
             raise BenchError(f"The {self.name} does not acknowledge (NACK). {_REMEDY}")
 
 

@@ -1,6 +1,7 @@
 """MPSSE commands as bytes, after FTDI AN_108. The clock idles low and bits go MSB first."""
 
 import math
+from functools import lru_cache
 
 from bench.errors import InterlockError
 
@@ -25,7 +26,7 @@ PLAIN_MODE = b"\x8a\x8d\x97" + LOOPBACK_OFF
 BAD_COMMANDS = b"\xaa\xab"
 BAD_COMMAND_ECHO = b"\xfa\xaa\xfa\xab"
 
-_WRITE, _WRITE_AND_READ = 0x11, 0x31
+_WRITE, _WRITE_AND_READ = b"\x11", b"\x31"
 
 
 def set_low(value: int, direction: int) -> bytes:
@@ -41,6 +42,7 @@ def repeats_for(seconds: float) -> int:
     return max(1, math.ceil(seconds / FASTEST_PIN_COMMAND - 1e-6))
 
 
+@lru_cache(maxsize=256)
 def divisor_for(rate: float) -> int:
     """The fastest clock that does not exceed `rate`."""
     if not rate >= TOP_RATE / 65536:
@@ -58,9 +60,11 @@ def set_rate(rate: float) -> bytes:
 
 def shift(data: bytes, *, read: bool = False) -> bytes:
     """Data changes on the falling edge; with `read`, DI is sampled on the rising edge, one reply byte a byte."""
-    opcode = bytes((_WRITE_AND_READ if read else _WRITE,))
-    pieces = (data[start : start + MAX_SHIFT_BYTES] for start in range(0, len(data), MAX_SHIFT_BYTES))
-    return b"".join(opcode + (len(piece) - 1).to_bytes(2, "little") + piece for piece in pieces)
+    commands = b""
+    for start in range(0, len(data), MAX_SHIFT_BYTES):
+        piece = data[start : start + MAX_SHIFT_BYTES]
+        commands += (_WRITE_AND_READ if read else _WRITE) + (len(piece) - 1).to_bytes(2, "little") + piece
+    return commands
 
 
 def shift_seconds(byte_count: int, rate: float) -> float:

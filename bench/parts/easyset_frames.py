@@ -16,6 +16,8 @@ _LONGEST_CYCLE_SAMPLED_WHOLE = 2.1e-6
 _HOP_DELAY, _LONGEST_SDO_PULSE = 50e-9, 250e-9
 # What a change of rate and a new shift add to a gap: 200 to 800 ns.
 _SEAM = 0.5e-6
+# A shift's first bit is on the pin before its clock starts, so no edge may rest on it.
+_LEAD_IN = "00"
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Frame:
     def rising_edges(self, reply: bytes) -> list[float]:
         edges = []
         for window, start in enumerate(range(0, len(reply), self.window_bytes)):
-            samples = "0" + "".join(f"{byte:08b}" for byte in reply[start : start + self.window_bytes])
+            samples = "".join(f"{byte:08b}" for byte in reply[start : start + self.window_bytes])
             found = (index for index in range(len(samples) - 1) if samples[index : index + 2] == "01")
             edges += [window * self.window_spacing + index * _SAMPLE_STEP for index in found]
         return edges
@@ -112,7 +114,7 @@ def frame(packets: Sequence[int], timing: Timing, before_probe: bool = False) ->
     if not packets:
         return Frame(b"", 0.0)
     raster = timing.raster
-    slots = raster.draw_packets(packets)
+    slots = _LEAD_IN + raster.draw_packets(packets)
     data = _pack(slots[: len(slots) - before_probe * int(_SEAM / raster.step)])
     return Frame(mpsse.set_rate(raster.rate) + mpsse.shift(data), mpsse.shift_seconds(len(data), raster.rate))
 
@@ -121,11 +123,13 @@ def probing_frame(packets: Sequence[int], probe: int, timing: Timing) -> Frame:
     """The packets, then as much of `probe` as one reply FIFO can watch come back, sampled at 30 MHz."""
     lead, fine = frame(packets, timing, before_probe=True), Raster(timing, mpsse.TOP_RATE)
     # The last sample must come after a pulse that has passed every chip, and the wiring.
-    linger = fine.slots((len(packets) + 1) * _HOP_DELAY + _LONGEST_SDO_PULSE + 200e-9)
+    linger = len(_LEAD_IN) + fine.slots((len(packets) + 1) * _HOP_DELAY + _LONGEST_SDO_PULSE + 200e-9)
     bits = f"{probe:032b}"
 
     def sampled(slots: str, count: int) -> bytes:
-        return mpsse.set_rate(mpsse.TOP_RATE) + mpsse.shift(_pack(slots[: 8 * count].ljust(8 * count, "0")), read=True)
+        return mpsse.set_rate(mpsse.TOP_RATE) + mpsse.shift(
+            _pack((_LEAD_IN + slots)[: 8 * count].ljust(8 * count, "0")), read=True
+        )
 
     if timing.cycle <= _LONGEST_CYCLE_SAMPLED_WHOLE:
         count = -(-(PACKET_BITS * fine.cycle + linger) // 8)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from bench.parts.conditions import Conditions, parse_conditions
+from bench.parts.conditions import Conditions, describe, parse_conditions
 from bench.parts.methods import MEASURED, RATINGS, STIMULUS, USER_TEST, Method, Stage
 from bench.results.record import Role, RowEntry, Source
 from bench.units import parse_number, parse_unit, plain, scale
@@ -55,9 +55,18 @@ class Row:
             return Method("sdo" if self.conditions.vout is None else "current", Stage.REGULATION, self.unit)
         return MEASURED[self.test]
 
+    def is_in(self, profile: str) -> bool:
+        """Production leaves out typical-only rows, but for the currents, which matching reads anyway."""
+        typical_only = self.typ is not None and not (self.min or self.max) and self.test != "output_current"
+        return profile == "full" or not (self.full_only or typical_only)
+
     @property
-    def typical_only(self) -> bool:
-        return self.min is None and self.max is None and self.typ is not None
+    def conditions_text(self) -> str:
+        """A measured row stands at one end of its supply range; any other holds over all of it."""
+        text, asked = str(self.conditions), self.conditions
+        if self.role == "measured":
+            return text
+        return text.replace(describe("vdd", asked.vdd), describe("vdd", asked.vdd_range), 1)
 
     def limits(self, reached: Mapping[str, float] | None = None) -> tuple[float | None, float | None, float | None]:
         """Minimum, typical and maximum, under the conditions reached or else the row's own."""
@@ -72,7 +81,7 @@ class Row:
             table=self.table,
             symbol=self.symbol,
             parameter=self.parameter,
-            conditions=str(self.conditions),
+            conditions=self.conditions_text,
             min=low,
             typ=typical,
             max=high,

@@ -70,7 +70,7 @@ def judged_check(row: Row, result: Reading | Finding, reached: Mapping[str, floa
     elif isinstance(result, Reading):
         if not (math.isfinite(result.value) and 0 <= result.uncertainty < math.inf):
             raise ValueError(f"{row.id} got {result.value} ± {result.uncertainty}, which is no measurement")
-        check, caveat = new_check(row, "info", None, result, reached), caveat or result.caveat
+        check, caveat = new_check(row, "info", None, result, reached), result.caveat or caveat
         check.outcome = judge(result.value, result.uncertainty, check.min, check.max)
         if check.outcome in ("fail", "marginal"):
             check.reason = _in_words(row, check, result)

@@ -127,7 +127,7 @@ class HardwareSession:
             try:
                 while device := self._next_device(devices):
                     self._test_device(session, device, entries, index)
-                    if self.run.bench_failed or self._signals.received or self.run.record.verdict == "incomplete":
+                    if self._signals.received:
                         break
             except InputError as error:
                 raise pytest.UsageError(str(error)) from None
@@ -196,7 +196,7 @@ class HardwareSession:
         except OSError as error:
             spare = rescue(record)
             record.warnings.append(f"THE ARCHIVE CANNOT BE WRITTEN ({error_text(error)}). The record is {spare}.")
-            self.run.bench_failed, self._status = True, max(self._status, pytest.ExitCode.TESTS_FAILED)
+            self._status = max(self._status, pytest.ExitCode.TESTS_FAILED)
         try:
             index.add(self.run.folder, record)
         except OSError as error:

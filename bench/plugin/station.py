@@ -76,7 +76,7 @@ class Station(Feed):
         self._passed: dict[str, tuple[bool, bool]] = {}  # serial: at first, and at last
         self._streak: tuple[object, int] = (None, 0)
         self._refused = 0
-        self._mark = ""
+        self._mark, self._stopped = "", False
 
     def devices(self, settings: Settings) -> Iterator[Device]:
         self._mark = "SIMULATED " * settings.sim
@@ -93,6 +93,8 @@ class Station(Feed):
                 )
                 # The same serial is the same virtual die.
                 yield Device(serial, settings.seed + zlib.crc32(serial.encode()), settings.defect)
+                if self._stopped:
+                    return
                 if _drop_early_scans():
                     self._console.print("A scan made during the test was ignored.", style="yellow")
             self._prompt()
@@ -116,10 +118,9 @@ class Station(Feed):
         self._console.print(f"Report: {folder / REPORT}", soft_wrap=True)
         for warning in record.warnings:
             self._console.print(f"!!! {warning}", style="bold white on red")
-        if record.verdict == "incomplete":
-            self._console.print(
-                "The line is stopped, and this chip is not blamed. Mend the cause, then test it again.", style="bold"
-            )
+        self._stopped = record.verdict == "incomplete" or bool(record.warnings)
+        if self._stopped:
+            self._console.print("The line is stopped. Mend the cause, then test this chip again.", style="bold")
         else:
             self._count(record)
 

@@ -9,7 +9,7 @@ from bench.parts.driver import Driver
 from bench.parts.easyset import LONGEST_PWM_PERIOD
 from bench.results.reading import Reading
 from bench.rig.benchfile import BreadboardSection
-from bench.rig.meter import Glow, Meter
+from bench.rig.meter import Glow, Meter, Visit
 from bench.units import show
 
 
@@ -49,10 +49,12 @@ class BreadboardMeter(Meter):
             amps, error / self._feed + abs(amps) * self._wiring.feed_tolerance + ripple, conditions=dict(self.reached)
         )
 
-    def output_currents(self, noise: float) -> list[Reading]:
+    def output_currents(self, noise: float, visit: Visit | None = None) -> list[Reading]:
         readings = []
         tolerance = self._wiring.feed_tolerance + ("rext" in self.reached) * self._wiring.rext_tolerance
         for channel in self._chip.channels:
+            if visit:
+                visit(channel)
             self._chip.light([channel])
             vout, _ = self._converter.measure(Input.A1, self._vdd, quick=True)
             # The range follows what is there, so that a shorted output is a reading and not an over-range.

@@ -1,6 +1,7 @@
 """What a bench that senses output current offers, however it is wired."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from bench.ftdi.link import Action
@@ -9,6 +10,7 @@ from bench.results.reading import Reading
 from bench.units import show
 
 LIT_SHARE, DARK_SHARE = 0.5, 0.03
+Visit = Callable[[int], object]
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ class Meter(ABC):
         """Of the watched output as it is. `duty` is about how much of the time a PWM has it on."""
 
     @abstractmethod
-    def output_currents(self, noise: float) -> list[Reading]: ...
+    def output_currents(self, noise: float, visit: Visit | None = None) -> list[Reading]:
+        """`visit` gets its turn at each channel while that is watched."""
 
     @abstractmethod
     def supply_current(self, noise: float, during: Action | None = None) -> Reading:

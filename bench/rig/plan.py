@@ -56,13 +56,7 @@ class Planner:
             raise InputError(f"Refused: {problem}. Correct --temperature, --part or the bench file.")
 
     def steps(self, profile: str) -> list[Step]:
-        """A step for each measured row of the profile. Currents stay in production: matching reads them anyway."""
-        return [
-            self.step(row)
-            for row in self.part.rows
-            if row.role == "measured"
-            and (profile == "full" or not (row.full_only or (row.typical_only and row.test != "output_current")))
-        ]
+        return [self.step(row) for row in self.part.rows if row.role == "measured" and row.is_in(profile)]
 
     def step(self, row: Row) -> Step:
         try:
@@ -152,7 +146,9 @@ class Planner:
                 raise _Obstacle(f"needs {describe(name, wanted)} fitted")
         if asked.load and not fitted.sdo_load_ohms:
             raise _Obstacle("needs a resistor from SDO to ground (sdo_load_ohms)")
-        return replace(asked, rext=fitted.rext_ohms, rload=fitted.load_ohms, cload=fitted.load_farads), None
+        too_short = asked.pulse and asked.pulse < mpsse.FASTEST_PIN_COMMAND
+        caveat = Caveat(f"the FT232H cannot make a pulse of {show(asked.pulse or 0, 's')}") if too_short else None
+        return replace(asked, rext=fitted.rext_ohms, rload=fitted.load_ohms, cload=fitted.load_farads), caveat
 
     def _with_clock(self, row: Row, conditions: Conditions) -> tuple[Conditions, Caveat | None]:
         if conditions.clock is None:

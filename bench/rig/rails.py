@@ -51,6 +51,7 @@ class Rails:
             self.seen |= self.supply.measure(rails)
             misses = {rail: abs(self.seen[rail].volts - self.levels[rail].volts) for rail in rails}
             astray = [rail for rail in rails if misses[rail] > 0.03 + 0.005 * self.levels[rail].volts]
+            astray = [rail for rail in astray if not self._is_lifted(rail)]
             if not astray:
                 return
             for rail in astray:
@@ -69,6 +70,11 @@ class Rails:
             if self._clock.now() > deadline:
                 raise BenchError(f"A rail stays at {show(volts, 'V')} after it was switched off. Check the supply.")
             self._clock.sleep(RISE_SECONDS)
+
+    def _is_lifted(self, rail: int) -> bool:
+        """A chip with bridged outputs lifts one output rail to the other. That is for its tests to find."""
+        highest = max((self.levels[each].volts for each in OUTPUT_RAILS if each in self.levels), default=0.0)
+        return rail in OUTPUT_RAILS and self.levels[rail].volts < self.seen[rail].volts <= highest + 0.01
 
     def _missed(self, rail: int) -> Exception:
         wanted, seen = self.levels[rail], self.seen[rail]

@@ -1,7 +1,7 @@
 """The reference bench's board: its relays, its three converters, and the proofs that they work."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 from bench.errors import BenchError, InterlockError
 from bench.ftdi.link import Action, Link
@@ -19,8 +19,7 @@ _VBUS_INPUT_OHMS = 1e6
 QUIET = ina228.conversion_for(2.5e-6)
 
 
-@dataclass(frozen=True)
-class Routing:
+class Routing(NamedTuple):
     """Every relay's position. One field each for R_ext and the SENSE bus rules out two of either."""
 
     sense: int | Literal["sdo", "rext"] | None = None
@@ -61,7 +60,7 @@ class RelayBoard:
 
     def route(self, blank: Action, **changes: Any) -> None:
         """Blank, break, then make. Only a change of channel goes unverified until the reading that follows it."""
-        routing = replace(self.routing, **changes)
+        routing = self.routing._replace(**changes)
         if routing == self.routing:
             return
         words, self.routing = self._words(routing), routing
@@ -87,7 +86,7 @@ class RelayBoard:
     def output_amps(self, sample: Sample) -> Reading:
         """Less what the converter's own VBUS input draws through the shunt."""
         reading = self._amps(self.output_meter, sample, self.wiring.output_shunt_ohms)
-        return replace(reading, value=reading.value - sample.bus / _VBUS_INPUT_OHMS)
+        return Reading(reading.value - sample.bus / _VBUS_INPUT_OHMS, reading.uncertainty, shared=reading.shared)
 
     def supply_amps(self, sample: Sample) -> Reading:
         return self._amps(self.supply_meter, sample, self.wiring.supply_shunt_ohms)

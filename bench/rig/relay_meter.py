@@ -11,7 +11,7 @@ from bench.parts.conditions import OPEN, Conditions
 from bench.parts.driver import Driver
 from bench.parts.easyset import LONGEST_PWM_PERIOD
 from bench.results.reading import Reading
-from bench.rig.meter import Glow, Meter
+from bench.rig.meter import Glow, Meter, Visit
 from bench.rig.rails import FIXED, MEASURED, OUTPUT_RAILS, VDD, Rails
 from bench.rig.relay_board import QUIET, RelayBoard
 from bench.units import show
@@ -22,6 +22,8 @@ _TRIM_STEPS, _MOST_TRIM = 3, 0.25
 _IDLE_VOLTS = 0.6
 _LEAST_LIMIT = 0.005
 _NO_CURRENT = 0.4e-3
+# EOS gaps, a rate just under the row's and a late start leave up to a quarter of a conversion without data.
+_STREAM_SHORTFALL = 1 / 3
 # How far a current source's output may follow its pin voltage, where the table does not say.
 _UNRATED_SLOPE = 0.03
 
@@ -90,7 +92,7 @@ class RelayMeter(Meter):
             self._check_pin(sample)
         return Glow(self.board.output_amps(sample).value, self._expected(self.board.routing.rext))
 
-    def output_currents(self, noise: float) -> list[Reading]:
+    def output_currents(self, noise: float, visit: Visit | None = None) -> list[Reading]:
         """One channel at a time on the shunt, with all of them on."""
         conversion = conversion_for(noise * self.board.wiring.output_shunt_ohms)
         self.rails.set(self._levels(self.board.routing.rext))
@@ -99,6 +101,8 @@ class RelayMeter(Meter):
             self.watch(channel)
             if not channel:
                 self._hold_other_rails()
+            if visit:
+                visit(channel)
             readings.append(self._current(channel, conversion))
         return readings
 
@@ -116,9 +120,13 @@ class RelayMeter(Meter):
 
     def supply_current(self, noise: float, during: Action | None = None) -> Reading:
         sample = self._hold_vdd(conversion_for(noise * self.board.wiring.supply_shunt_ohms) if not during else QUICKEST)
+        reading = idle = self.board.supply_amps(sample)
         if during:
-            sample = self.board.supply_meter.measure(bus=False, during=during)
-        return replace(self.board.supply_amps(sample), conditions=dict(self.reached))
+            reading = self.board.supply_amps(self.board.supply_meter.measure(bus=False, during=during))
+            reading = replace(
+                reading, uncertainty=reading.uncertainty + _STREAM_SHORTFALL * abs(reading.value - idle.value)
+            )
+        return replace(reading, conditions=dict(self.reached))
 
     def _expected(self, rext: float | None) -> float:
         return self._part.on_current(rext, self._vout)

@@ -12,19 +12,21 @@ from bench.instruments.ina228 import conversion_for
 from bench.instruments.supply import Level
 from bench.parts.conditions import Conditions
 from bench.parts.driver import Driver
-from bench.parts.easyset import FULL_ON, PWM_CLOCKS, EasySetDriver, on_clocks
+from bench.parts.easyset import EasySetDriver
 from bench.parts.methods import Stage
 from bench.parts.part import Part
 from bench.parts.rows import Row
 from bench.parts.shift import ShiftDriver
 from bench.results.reading import Finding, Reading
-from bench.rig import formulas, pin_levels
+from bench.rig import pin_levels
 from bench.rig.breadboard_meter import BreadboardMeter
 from bench.rig.calibration import Calibration, State
+from bench.rig.duty import measure_duties
 from bench.rig.hardware import Hardware
 from bench.rig.interlocks import TEST_DUTY, is_high_voltage, refusal
 from bench.rig.leakage import Leakage
-from bench.rig.meter import Glow, Meter
+from bench.rig.meter import Glow, Meter, Visit
+from bench.rig.noise import DUTY_SHARE, NOISE_SHARE, bearable_noise
 from bench.rig.rails import MEASURED, VDD
 from bench.rig.relay_meter import RelayMeter
 
@@ -32,16 +34,11 @@ if TYPE_CHECKING:
     from bench.rig.probing import Capture
 
 T = TypeVar("T")
-# Noise may take this share of a row's tolerance, and a thirtieth of that when a marginal row is measured again.
-NOISE_SHARE, CAREFUL_SHARE = 1 / 40, 1 / 30
-_UNRATED_TOLERANCE = 0.04
 _NEED_BASELINES = ("output_leakage", "supply_current", "streaming_supply_current")
 _EMPTY_SOCKET_AMPS = 0.25e-3
 # One chip's supply limit stays inside the range of the VDD shunt.
 _MOST_SUPPLY_AMPS = 0.075
 _TYPICAL_SHUNT_DROP = 0.02
-# A conversion starts up to 25 µs before the data that it should see streaming.
-_STREAM_START_ERROR = 0.015
 
 
 class Rig:
@@ -80,8 +77,7 @@ class Rig:
     @contextlib.contextmanager
     def conditions(self, row: Row, duty: float = TEST_DUTY) -> Iterator[None]:
         """Set a row's conditions, moving only what differs. The outputs are blanked on the way out."""
-        if problem := refusal(self._part, row.conditions, self._hardware.settings.temperature, duty):
-            raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
+        self._refuse_harm(row.conditions, duty)
         if row.test in _NEED_BASELINES and self._leakage:
             self._baselines()
         self._row = row
@@ -116,16 +112,25 @@ class Rig:
     def mean_current(self) -> Reading:
         """Of the watched output as it is, averaged over many PWM periods."""
         expected = self._part.on_current(self._asked().rext, self._asked().vout or 0)
-        return self._any_meter().mean_current(self._noise(expected) * 3, 0.5 * bool(self._part.facts.switch))
+        return self._any_meter().mean_current(
+            bearable_noise(self._current_row(), expected, DUTY_SHARE, False), 0.5 * bool(self._part.facts.switch)
+        )
 
-    def survey(self, name: str, look: Callable[[int], T]) -> list[T]:
-        """Call `look` with each channel watched. Rows that share conditions and `name` share the results."""
+    def once(self, name: object, measure: Callable[[], T]) -> T:
+        """Rows that ask for the same thing, at the same supply and output conditions, share one result."""
+        asked = self._asked()
+        return self._remember((name, asked.vdd, asked.vout, asked.rext), measure)
 
-        def visit(channel: int) -> T:
+    def survey(self, look: Callable[[int], T]) -> list[T]:
+        """Call `look` with each channel watched in turn."""
+        seen: list[T] = []
+        # Each relay then moves once for the survey and for the currents, which later rows will want.
+        if self._current_row().method.stage > Stage.POWER_ON:
+            self._sweep(None, None, lambda channel: seen.append(look(channel)))
+        for channel in self.chip.channels[len(seen) :]:
             self.watch(channel)
-            return look(channel)
-
-        return self._remember((name, self._asked()), lambda: [visit(channel) for channel in self.chip.channels])
+            seen.append(look(channel))
+        return seen
 
     @property
     def outputs_are_tied(self) -> bool:
@@ -133,16 +138,17 @@ class Rig:
 
     def output_currents(self, *, vdd: float | None = None, vout: float | None = None) -> list[Reading]:
         """Every channel, all on where the bench allows. `vout` moves the measured output alone."""
+        return self._sweep(vdd, vout, None)
+
+    def _sweep(self, vdd: float | None, vout: float | None, visit: Visit | None) -> list[Reading]:
         asked = self._asked()
         at = Conditions(vdd or asked.vdd, asked.vdd_range, vout=asked.vout, vout_high=vout, rext=asked.rext)
-        expected = self._part.on_current(at.rext, at.vout or 0)
-        noise = self._noise(expected)
+        noise = self._noise(self._part.on_current(at.rext, at.vout or 0))
 
         def measure() -> list[Reading]:
-            if problem := refusal(self._part, at, self._hardware.settings.temperature):
-                raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
+            self._refuse_harm(at, TEST_DUTY)
             self._apply(at)
-            return self._any_meter().output_currents(noise)
+            return self._any_meter().output_currents(noise, visit)
 
         board = self._hardware.file.relay_board
         setting = conversion_for(noise * board.output_shunt_ohms) if board else None
@@ -150,23 +156,19 @@ class Rig:
 
     def duties(self, code: int) -> list[Reading | Finding]:
         """Each PWM output's on-time at this gray level, in percent."""
-        meter, chip, asked = self._relay_meter(), self.chip, self._asked()
-        assert isinstance(chip, EasySetDriver)
-        # A duty limit is tight, and the window's ripple is a hard bound, so it may take a third of the tolerance.
-        noise = self._noise(self._part.on_current(None, asked.need("vout"))) / NOISE_SHARE / 3
-
-        def mean_current(level: int, channel: int) -> Reading:
-            chip.write([level] * len(chip.channels))
-            reading = meter.mean_current(noise, on_clocks(level) / PWM_CLOCKS)
-            return replace(reading, channel=channel, conditions={**reading.conditions, "code": code})
-
-        results = []
-        for channel in chip.channels:
-            meter.watch(channel)
-            # Read afresh beside each code, so that neither a trim nor warming comes between the two.
-            full = mean_current(FULL_ON, channel)
-            results.append(formulas.duty(mean_current(code, channel), full, 100 * on_clocks(FULL_ON) / PWM_CLOCKS))
-        return results
+        meter, row, profile = self._relay_meter(), self._current_row(), self._hardware.settings.profile
+        rows = {code: row}
+        if row.test == "duty" and not self.careful:
+            # The profile's other codes are read in the same pass, so that each relay moves once.
+            alike = (
+                each for each in self._part.rows_of("duty") if replace(each.conditions, code=code) == row.conditions
+            )
+            rows |= {
+                int(each.conditions.need("code")): each for each in alike if each.is_in(profile) and not each.waived
+            }
+        expected = self._part.on_current(None, row.conditions.need("vout"))
+        noises = {level: bearable_noise(each, expected, DUTY_SHARE, self.careful) for level, each in rows.items()}
+        return self.once(("duty", frozenset(rows), self.careful), lambda: measure_duties(meter, noises))[code]
 
     def leakage_currents(self) -> list[Reading]:
         self._relay_meter()
@@ -183,7 +185,7 @@ class Rig:
         enabled = isinstance(self.chip, ShiftDriver) and self.chip.enabled
         state: State = "streaming" if during else "enabled" if enabled else "blanked"
         baseline = self._baselines().supply[state]
-        uncertainty = reading.uncertainty + baseline.uncertainty + bool(during) * _STREAM_START_ERROR * reading.value
+        uncertainty = reading.uncertainty + baseline.uncertainty
         return replace(reading, value=reading.value - baseline.at(reading.conditions["vdd"]), uncertainty=uncertainty)
 
     def sdo_voltage(self, *, high: bool) -> Reading:
@@ -209,16 +211,20 @@ class Rig:
         """Arm the scope on an edge of one pin, run `stimulus`, and fetch the row's pins."""
         from bench.rig.probing import take_capture
 
-        assert self._row
-        return take_capture(self._hardware, self._part, self._row, self.reached, (trigger, rising), stimulus, seconds)
+        return take_capture(
+            self._hardware, self._part, self._current_row(), self.reached, (trigger, rising), stimulus, seconds
+        )
+
+    def _refuse_harm(self, conditions: Conditions, duty: float) -> None:
+        if problem := refusal(self._part, conditions, self._hardware.settings.temperature, duty):
+            raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
 
     def _apply(self, conditions: Conditions) -> None:
-        assert self._row
         high = is_high_voltage(conditions)
         if self._leakage and not high:
             self._leakage.leave()
         self._set_vdd(conditions.vdd)
-        stage = self._row.method.stage
+        stage = self._current_row().method.stage
         if stage > Stage.LOGIC:
             self._require_identity()
             self.chip.lockout = None
@@ -267,19 +273,7 @@ class Rig:
             raise ChipFault("identity", identity.detail)
 
     def _noise(self, expected: float) -> float:
-        """How much noise, in amps, the row's limits can bear on a current of about `expected`."""
-        assert self._row
-        low, typical, high = self._row.limits()
-        if low is not None and high is not None:
-            tolerance = (high - low) / 2
-        elif (limit := high if low is None else low) is not None:
-            tolerance = abs(limit - (typical or 0)) or abs(limit)
-        else:
-            tolerance = 0.0
-        amps = tolerance if self._row.unit == "A" else tolerance / 100 * expected
-        return (
-            (amps or _UNRATED_TOLERANCE * expected or math.inf) * NOISE_SHARE * (CAREFUL_SHARE if self.careful else 1)
-        )
+        return bearable_noise(self._current_row(), expected, NOISE_SHARE, self.careful)
 
     def _remember(self, key: object, measure: Callable[[], T]) -> T:
         if key not in self._remembered:
@@ -288,9 +282,12 @@ class Rig:
         return result
 
     def _asked(self) -> Conditions:
+        return self._current_row().conditions
+
+    def _current_row(self) -> Row:
         if self._row is None:
             raise InterlockError("No conditions are set. Measure inside `with rig.conditions(row)`.")
-        return self._row.conditions
+        return self._row
 
     def _baselines(self) -> Calibration:
         if not isinstance(self._calibration, Calibration):

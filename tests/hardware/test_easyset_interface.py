@@ -24,7 +24,7 @@ def survey(chip, rig):
             glows.append(rig.glow())
         return glows
 
-    return rig.survey("bytes", look)
+    return rig.once("bytes", lambda: rig.survey(look))
 
 
 @pytest.mark.datasheet("power_on")
@@ -32,7 +32,7 @@ def test_outputs_are_off_at_power_on(row, chip, rig, check):
     with rig.conditions(row):
         if not chip.untouched:
             raise CannotMeasure("the chip had already been written to")
-        for channel, glow in enumerate(rig.survey("power-on", lambda _: rig.glow())):
+        for channel, glow in enumerate(rig.survey(lambda _: rig.glow())):
             check(row, Finding(glow.dark, f"{glow} before any data", channel))
 
 

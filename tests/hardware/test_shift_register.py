@@ -18,4 +18,5 @@ def test_latch_treats_the_register_as_this_part_does(row, chip, rig, check):
 @pytest.mark.datasheet("loopback", "clock_rate")
 def test_words_come_back_in_order(row, chip, rig, check):
     with rig.conditions(row):
-        check(row, chip.passes_data(row.conditions.clock))
+        rate = row.conditions.clock
+        check(row, rig.once(("loopback", rate), lambda: chip.passes_data(rate)))

@@ -98,13 +98,12 @@ def test_on_time_follows_the_blank_pulse(row, chip, rig, check):
         capture = rig.capture("BLANK", FALL, shortest_pulse, seconds=600e-9)
         pulse, result = capture.width("BLANK", FALL), capture.width("OUT", FALL)
         if isinstance(pulse, Reading) and isinstance(result, Reading):
-            asked = show(row.conditions.pulse, "s")
             result = replace(
                 result,
                 value=result.value - pulse.value,
                 uncertainty=result.uncertainty + pulse.uncertainty,
                 conditions={**result.conditions, "pulse": pulse.value},
-                caveat=Caveat(f"with a pulse of {show(pulse.value, 's', 3)}: the FT232H cannot make {asked}"),
+                caveat=Caveat(f"with the shortest pulse that the FT232H makes, {show(pulse.value, 's', 3)}"),
             )
         check(row, result if isinstance(pulse, Reading) else pulse)
 

@@ -27,7 +27,7 @@ def survey(chip, rig):
         chip.light(set(chip.channels) - {channel})
         return Output(own_bit, blanked, no_bit, rig.glow())
 
-    return enumerate(rig.survey("truth table", look))
+    return enumerate(rig.once("truth table", lambda: rig.survey(look)))
 
 
 @pytest.mark.datasheet("outputs_switch", protocol="shift")
@@ -63,7 +63,7 @@ def test_outputs_hold_while_data_shifts(row, chip, rig, check):
         chip.light([])
         chip.shift(1)
         was_off = rig.glow()
-        detail = f"after new data without a latch, OUT0 went from on to {was_on}, and from off to {was_off}"
+        detail = f"after new data without a latch, OUT0 was {was_on} where it had been on, and {was_off} where off"
         check(row, Finding(was_on.lit and was_off.dark, detail))
 
 

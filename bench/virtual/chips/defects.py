@@ -1,7 +1,7 @@
 """The faults that can be planted in chip 1, and the test that must catch each."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from bench.virtual.chips.datasheets import DATASHEETS, NS, TLC59281, Datasheet, ShiftDatasheet, datasheet_for
@@ -76,6 +76,8 @@ def _pin_defects(sheet: Datasheet) -> list[Defect]:
         "TLC59731": (0.3e-6, 7e-3, 700 * NS),
     }.get(sheet.name, (3e-6, 24e-3, 180 * NS))
     load = f"{sheet.sdo_amps * 1e3:g} mA"
+    # Only a scope sees the top of an EasySet pulse, so the sag must stand clear of a scope's error.
+    high_test, sag = ("sdo_high", 0.7) if isinstance(sheet, ShiftDatasheet) else ("sdo_pulse_high", 1.4)
     return [
         Defect("open_output", f"{out} has a broken bond wire", "outputs_switch"),
         Defect("stuck_on", f"{out} never turns off", "outputs_switch"),
@@ -85,7 +87,7 @@ def _pin_defects(sheet: Datasheet) -> list[Defect]:
         Defect("shorted_supply", "VDD is shorted to ground", "current_limit", 1.0, "ohm"),
         Defect("leakage", f"{out} leaks at {sheet.leakage_volts:g} V", "output_leakage", leakage, "A", (0, 1)),
         Defect("high_supply_current", "VDD draws too much in every state", "supply_current", supply, "A", (0, 1)),
-        Defect("weak_sdo_high", f"a high SDO sags under {load}", "sdo_high", 0.7, "V"),
+        Defect("weak_sdo_high", f"a high SDO sags under {load}", high_test, sag, "V"),
         Defect("weak_sdo_low", f"a low SDO lifts under {load}", "sdo_low", 0.7, "V"),
         Defect("high_threshold", "the inputs switch too near VDD", "input_high", 0.85, "× VDD", (0, 1)),
         _slow("slow_output", "the outputs rise and fall slowly", "output_edge", edge),
@@ -119,7 +121,6 @@ def _shift_defects(sheet: ShiftDatasheet) -> list[Defect]:
     ]
     if not fast:
         return [*shared, _slow("slow_clock_to_output", "the outputs follow the clock late", "clock_to_output", delay)]
-    on_time = _slow("on_time_error", "the on-time differs from the BLANK pulse", "on_time_error", 14 * NS)
     return [
         *shared,
         Defect("low_current", "OUT7 sinks too little with 1.5 kΩ", "output_current", 28e-3, "A", (0, 1)),
@@ -127,7 +128,6 @@ def _shift_defects(sheet: ShiftDatasheet) -> list[Defect]:
         Defect("poor_load_regulation", "the currents follow the output voltage", "load_regulation", 4.5, "%/V"),
         Defect("wrong_reference", "IREF is at the wrong voltage", "reference_voltage", 1.27, "V"),
         _slow("slow_sdo_edge", "SDO rises and falls slowly", "sdo_edge", 27 * NS),
-        replace(on_time, span=(-1e-4, 1e-4)),
     ]
 
 

@@ -22,8 +22,6 @@ class SinkDie(Die):
         if fault.name in ("gain_error", "low_current"):
             # Perfect regulation makes the planted current exact at every row's voltages.
             self._line = self._load = 0.0
-        if fault.name == "on_time_error":
-            self._skew_blanking(fault.value)
 
     def _draw_channels(self) -> list[float]:
         """Each output's current times R_ext."""
@@ -38,10 +36,6 @@ class SinkDie(Die):
         if self.fault.name == "low_current":
             channels[faulty] = self.fault.value * LOW_CURRENT_REXT
         return channels
-
-    def _skew_blanking(self, error: float) -> None:
-        late, prompt = ("blank_off", "blank_on") if error > 0 else ("blank_on", "blank_off")
-        self._timings[late] = BySupply(*(delay + abs(error) for delay in self._timings[prompt]))
 
     def output_current(self, channel: int, vdd: float, vout: float, rext: float | None) -> float:
         if rext is None or not self._is_bonded(channel) or self.has_fault("stuck_off", channel):

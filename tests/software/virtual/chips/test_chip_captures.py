@@ -2,28 +2,25 @@
 
 import configparser
 import csv
-import os
-import shutil
 import subprocess
 import zipfile
 from bisect import bisect_right
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bench.virtual.chips import Pin, build_chain
+from tests.software.support import SHARED, program, shared
 
-CAPTURES = Path(__file__).resolve().parents[5] / "shared" / "captures"
+CAPTURES = SHARED / "captures"
 PINS = (Pin.SDI, Pin.CLK, Pin.LATCH)  # within one sample, the decoder too sees the data before the clock
 
 
 @pytest.fixture(autouse=True)
 def _needs_captures_and_sigrok():
-    for present, what in ((CAPTURES.is_dir(), "../shared/captures"), (shutil.which("sigrok-cli"), "sigrok-cli")):
-        if not present:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is absent")
+    shared("captures")
+    program("sigrok-cli")
 
 
 def decode(source, data, clock):

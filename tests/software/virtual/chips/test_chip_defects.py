@@ -57,7 +57,6 @@ def test_values_are_exact(vdd):
     assert truth("tlc5925", "high_supply_current=0.013").supply_current(vdd, 840) == 0.013
     assert truth("tlc59731", "weak_sdo_low=0.4").sdo_drop(vdd, False, 2e-3) == pytest.approx(0.4)
     assert truth("tlc59281", "wrong_reference=1.24").reference_voltage(vdd) == 1.24
-    assert truth("tlc59281", "on_time_error=-8e-9").timing("t_ON_ERR", vdd) == pytest.approx(-8e-9)
     assert truth("tlc5925", "slow_sdo=4e-8").timing("t_PHL4", vdd) == 4e-8
 
 

@@ -1,0 +1,30 @@
+"""Run the real suite on the virtual bench, and watch it from outside."""
+
+import tempfile
+import time
+
+from bench.plugin.feed import Feed
+from bench.plugin.launch import run_quietly
+
+
+class Watcher(Feed):
+    """Calls `observe(record, virtual bench, host seconds)` for each device. Host time leaves out the simulation's."""
+
+    def __init__(self, devices, observe):
+        self._devices, self._observe = devices, observe
+
+    def pytest_sessionstart(self, session):
+        self._virtual = session.config.pluginmanager.getplugin("sinkbench-session").hardware.simulation.virtual
+
+    def devices(self, settings):
+        for device in self._devices:
+            self._began = time.perf_counter() - self._virtual.host_seconds
+            yield device
+
+    def finished(self, record, folder):
+        self._observe(record, self._virtual, time.perf_counter() - self._virtual.host_seconds - self._began)
+
+
+def run_devices(options, devices, observe):
+    with tempfile.TemporaryDirectory() as archive:
+        run_quietly(["--sim", f"--reports={archive}", *options], Watcher(devices, observe))

@@ -1,0 +1,166 @@
+import pytest
+
+from bench.errors import InputError, InterlockError
+from bench.parts.conditions import parse_conditions
+from bench.parts.part import BUILT_IN, load_part
+from bench.rig.benchfile import load_bench_file
+from bench.rig.hands_on import with_rig
+from bench.rig.interlocks import refusal
+from bench.virtual import FAULTS
+from tests.software.support import edited_bench, outcomes, reasons, virtual_hardware
+
+CAUSES = {
+    "empty_socket": "socket seems empty",
+    "i2c_nack": "NACK",
+    "short_read": "reply bytes",
+    "converter_stalls": "never finishes",
+    "converter_over_range": "over range",
+    "stuck_channel_relay_open": "K2",
+    "stuck_channel_relay_closed": "stuck relay",
+    "stuck_rext_relay_open": "not 1.5 kΩ",
+    "stuck_rext_relay_closed": "stuck R_ext relay",
+    "stuck_leak_relay": "K_LEAK",
+    "dead_leakage_path": "leakage path",
+    "stuck_sdo_load_relay": "SDO load",
+    "stuck_sense_relay": "sense relay",
+    "stuck_threshold_relay": "threshold relay",
+    "supply_low": "The supply gives",
+    "wrong_supply": "bench file names the E36313A",
+    "late_scpi_reply": "did not answer",
+}
+
+
+@pytest.mark.parametrize("bench", ["loopback", "breadboard", "reference", "switching"])
+@pytest.mark.parametrize("part", BUILT_IN)
+def test_a_good_chip_passes_with_every_row_accounted_for(simulate, part, bench):
+    run = simulate(part, f"--bench={bench}", "--profile=full")
+    record, virtual = run.record, run.virtual
+    assert (run.status, record.verdict, record.simulated) == (0, "pass", True)
+    assert (virtual.violations, virtual.is_safe(), virtual.relays_released()) == ([], True, True)
+    assert {check.id for check in record.checks} == {
+        row.id for row in load_part(part).rows if row.role in ("measured", "stimulus")
+    }
+    assert all(check.reason for check in record.checks if check.outcome == "not_measured")
+    assert record.coverage.limits_measured <= (2 if bench in ("loopback", "breadboard") else record.coverage.limits - 1)
+
+
+def test_the_bench_keeps_every_timing_row(simulate):
+    for part in ("tlc5925", "tlc59281", "tlc59731"):
+        timings = [
+            check for check in simulate(part, "--bench=loopback").record.checks if check.unit == "s" and check.value
+        ]
+        assert len(timings) >= 5
+        assert [check.id for check in timings if not (check.min or 0) <= check.value <= (check.max or 1)] == []
+
+
+@pytest.mark.parametrize("fault", CAUSES)
+def test_a_bench_fault_is_named_and_no_chip_is_blamed(simulate, fault):
+    run = simulate("tlc59281", f"--fault={fault}")
+    assert (run.status, run.record.verdict, reasons(run.record, "fail")) == (1, "incomplete", "")
+    assert CAUSES[fault] in reasons(run.record, "error")
+    assert (run.virtual.violations, run.virtual.is_safe()) == ([], True)
+
+
+def test_every_fault_is_tried_somewhere():
+    assert set(FAULTS) - set(CAUSES) == {"short_chain", "scope_no_trigger", "left_dirty"}
+
+
+@pytest.mark.parametrize("bench", ["loopback", "breadboard", "switching"])
+@pytest.mark.parametrize("part", ["tlc5925", "tlc59731"])
+def test_an_empty_socket_is_no_failed_chip_on_any_bench(simulate, part, bench):
+    assert simulate(part, f"--bench={bench}", "--fault=empty_socket").record.verdict == "incomplete"
+
+
+@pytest.mark.parametrize("bench", ["breadboard", "reference"])
+def test_a_run_recovers_from_whatever_was_left_behind(simulate, bench):
+    run = simulate("tlc59731", f"--bench={bench}", "--fault=left_dirty")
+    assert (run.record.verdict, run.virtual.violations) == ("pass", [])
+
+
+@pytest.mark.parametrize(("order", "said"), [("table3", "OUT2, OUT1, OUT0"), ("out0_first", "OUT0, OUT1, OUT2")])
+def test_either_byte_order_is_found_and_stated(simulate, order, said):
+    record = simulate("tlc59731", f"--byte-order={order}").record
+    assert record.verdict == "pass"
+    assert said in record.notes[0]
+    assert [check.conditions["vout"] for check in record.checks if check.id == "i_olkg.vdd3"] == pytest.approx(
+        [20.9] * 3, abs=0.03
+    )
+
+
+def test_an_ft2232h_port_and_a_dp832_work(simulate, tmp_path):
+    port = edited_bench(tmp_path, "breadboard", 'model = "FT232H"', 'model = "FT2232H"\nport = 2')
+    assert "FT2232H port 2" in simulate("tlc59731", f"--bench={port}").record.instruments["Adapter"]
+    record = simulate("tlc59281", f"--bench={edited_bench(tmp_path, 'reference', 'E36313A', 'DP832')}").record
+    assert (record.verdict, outcomes(record, "i_olc.vdd3"), outcomes(record, "i_olkg.vdd3")) == (
+        "pass",
+        {"pass"},
+        {"not_measured"},
+    )
+
+
+def test_a_slow_rigol_times_what_it_can_and_gives_no_number_for_the_rest(simulate, tmp_path):
+    old, new = 'model = "InfiniiVision" # or "DS1000Z"\nbandwidth_hz = 500e6', 'model = "DS1000Z"\nbandwidth_hz = 100e6'
+    record = simulate("tlc59731", f"--bench={edited_bench(tmp_path, 'switching', old, new)}").record
+    assert (outcomes(record, "t_wo.vdd3"), outcomes(record, "f_osc.vdd3")) == ({"pass"}, {"pass"})
+    (edge,) = [check for check in record.checks if check.id == "t_r0.vdd3"]
+    assert (edge.outcome, edge.value, "faster scope" in edge.reason) == ("not_measured", None, True)
+
+
+def test_a_scope_that_does_not_trigger_is_a_bench_error(simulate):
+    assert "did not trigger" in reasons(
+        simulate("tlc5925", "--bench=switching", "--fault=scope_no_trigger").record, "error"
+    )
+
+
+def test_a_pulse_that_the_adapter_cannot_make_gives_info(simulate):
+    record = simulate("tlc59281", "--bench=switching", only=("on_time_error",)).record
+    (check,) = [check for check in record.checks if check.id == "t_on_err.vdd3"]
+    assert (check.outcome, check.conditions["pulse"]) == ("info", pytest.approx(500e-9, rel=0.05))
+
+
+def test_temperature_chooses_the_rows(simulate):
+    record = simulate("tlc5925", "--temperature=125", only=("output_leakage",)).record
+    assert (outcomes(record, "i_leak_hot.vdd3"), outcomes(record, "i_leak.vdd3")) == ({"pass"}, {"not_measured"})
+
+
+@pytest.mark.parametrize(
+    ("part", "conditions", "temperature", "cause"),
+    [
+        ("tlc59281", "vdd=3V vout=1V rext=840", 25, "output current would be 60 mA"),
+        ("tlc5925", "vdd=6V", 25, "supply would be 6 V"),
+        ("tlc5925", "vdd=3V vout=18V", 25, "output voltage"),
+        ("tlc5925", "vdd=3V vout=3V rext=840", 25, "dissipation"),
+        ("tlc5925", "vdd=3V vout=1V rext=840", 120, "junction temperature"),
+        ("tlc59731", "vdd=3V vout=0.7V", 25, "an output that is on"),
+        ("tlc59731", "vdd=3V", 100, "temperature"),
+    ],
+)
+def test_harmful_conditions_are_refused(part, conditions, temperature, cause):
+    assert cause in refusal(load_part(part), parse_conditions(conditions)[0], temperature)
+
+
+def test_no_output_lights_outside_conditions_or_at_high_voltage(simulate, tmp_path):
+    with pytest.raises(InterlockError):
+        with_rig(virtual_hardware(part="tlc5925"), load_part("tlc5925"), lambda rig: rig.chip.light([0]))
+    (tmp_path / "test_rash.py").write_text(
+        "import pytest\n@pytest.mark.limit('rash', 'vdd=3V vout=17V')\n"
+        "def test_rash(row, rig, chip):\n    with rig.conditions(row):\n        chip.light([0])\n"
+    )
+    run = simulate("tlc5925", "test_rash.py", only=("user",))
+    assert "biased for leakage" in reasons(run.record, "error")
+    assert (run.virtual.violations, run.virtual.is_safe()) == ([], True)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("output_meter = 0x40", "output_meter = 0x41", "share an I2C address"),
+        ("output_shunt_ohms = 2", "output_shunt_ohms = -2", r"line \d+, column 1, relay_board.output_shunt_ohms"),
+        ('model = "E36313A"', 'model = "E3631"', "supply.model"),
+        ("[supply]", "[suply]", "suply: no such key"),
+        ("[logic]", "[logic]\nfixed_vdd = 3.3", "either a"),
+    ],
+)
+def test_a_mistake_in_a_bench_file_is_named(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load_bench_file(str(edited_bench(tmp_path, "reference", old, new)))

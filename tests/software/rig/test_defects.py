@@ -1,0 +1,120 @@
+"""Each planted defect fails on the row that should catch it, and a good chip fails nowhere."""
+
+from collections import defaultdict
+
+import pytest
+
+from bench.parts.methods import MEASURED
+from bench.parts.part import BUILT_IN, load_part
+from bench.rig.benchfile import load_bench_file
+from bench.rig.plan import Planner
+from bench.virtual import defects_for
+from tests.software.support import outcomes, reasons
+
+# Tests that another test's defects serve too.
+ALSO = {"supply_current": ["streaming_supply_current"]}
+
+
+def catches(part):
+    grouped = defaultdict(list)
+    for defect in defects_for(part):
+        grouped[defect.catches].append(defect.name)
+    return grouped
+
+
+def bench_for(part, test):
+    if test in MEASURED and MEASURED[test].means == "scope":
+        return "switching-sdo" if "SDO" in MEASURED[test].probes and part != "tlc59731" else "switching"
+    return "reference"
+
+
+def judged_steps(part, bench):
+    steps = Planner(load_part(part), load_bench_file(bench)).steps("production")
+    runnable = [step for step in steps if not step.obstacle and (not step.caveat or step.caveat.milder)]
+    return [step for step in runnable if step.row.min or step.row.max or not step.row.typ]
+
+
+@pytest.mark.parametrize(("part", "test"), [(part, test) for part in BUILT_IN for test in catches(part)])
+def test_defects_fail_their_rows(simulate, part, test):
+    tests, bench = (test, *ALSO.get(test, [])), bench_for(part, test)
+    only = ("outputs_switch",) if test == "current_limit" else tests
+    run = simulate(part, f"--bench={bench}", "--keep-going", defects=catches(part)[test], only=only)
+    own_rows = {step.row.id for step in judged_steps(part, bench) if step.row.test in tests} or {test}
+    failed = [{check.id for check in record.checks if check.outcome == "fail"} for record in run.records]
+    assert [record.verdict for record in run.records] == ["fail"] * len(catches(part)[test])
+    assert all(ids & own_rows for ids in failed)
+    # A failed identity ends the run before the second supply.
+    reached = {check.id for record in run.records for check in record.checks if check.outcome != "not_measured"}
+    assert own_rows & reached <= set().union(*failed)
+    assert (run.virtual.violations, run.virtual.is_safe()) == ([], True)
+
+
+@pytest.mark.parametrize("part", BUILT_IN)
+def test_every_judged_row_has_a_defect(part):
+    benches = ("reference", "switching", "switching-sdo")
+    planted = {each for test in catches(part) for each in (test, *ALSO.get(test, []))}
+    assert {step.row.test for bench in benches for step in judged_steps(part, bench)} <= planted
+
+
+@pytest.mark.parametrize(
+    ("part", "test", "row", "defect", "values"),
+    [
+        ("tlc5925", "channel_matching", "i_o1_channel.vdd3", "weak_channel", (3.5, 4, 4.5)),
+        ("tlc59025", "device_accuracy", "i_o2_die.vdd5.5", "gain_error", (5, 6, 7)),
+        ("tlc59281", "output_leakage", "i_olkg.vdd3", "leakage", (0.8e-7, 1e-7, 1.2e-7)),
+        ("tlc59281", "line_regulation", "d_i_olc2.vdd3", "poor_line_regulation", (0.8, 1, 1.2)),
+        ("tlc59281", "reference_voltage", "v_iref.vdd3", "wrong_reference", (1.22, 1.24, 1.26)),
+        ("tlc5925", "supply_current", "i_dd_open.vdd3", "high_supply_current", (0.009, 0.01, 0.011)),
+        ("tlc5925", "sdo_low", "v_ol.vdd3", "weak_sdo_low", (0.3, 0.4, 0.5)),
+        ("tlc59731", "output_current", "i_ol.vdd3", "weak_channel", (0.035, 0.032, 0.029)),
+        ("tlc5925", "clock_to_sdo", "t_plh4.vdd3", "slow_sdo", (35e-9, 40e-9, 45e-9)),
+    ],
+)
+def test_inside_at_and_outside_a_limit(simulate, part, test, row, defect, values):
+    planted = [f"{defect}={value}" for value in values]
+    run = simulate(part, f"--bench={bench_for(part, test)}", "--keep-going", defects=planted, only=(test,))
+    assert [outcomes(record, row) - {"pass"} for record in run.records] == [set(), {"marginal"}, {"fail"}]
+
+
+def test_a_marginal_reading_is_taken_again_for_longer(simulate):
+    quick, close = simulate("tlc5925", defects=[None, "leakage=4.87e-7"], only=("output_leakage",)).records
+    first, again = (
+        next(check for check in record.checks if check.id == "i_leak.vdd3" and check.channel == 7)
+        for record in (quick, close)
+    )
+    assert first.uncertainty > 5e-7 - 4.87e-7 > again.uncertainty
+    assert again.outcome == "pass"
+
+
+def test_a_failure_is_said_in_words(simulate):
+    record = simulate("tlc5925", defects=["weak_channel=5.2"], only=("channel_matching",)).record
+    assert "OUT7 is 5.2 % below the mean; the limit is ±4 %" in reasons(record, "fail")
+
+
+def test_production_stops_at_a_gross_failure_unless_told_to_go_on(simulate):
+    stopped, kept = (
+        simulate("tlc59731", *options, defects=["open_output"]).record for options in ([], ["--keep-going"])
+    )
+    assert (stopped.verdict, kept.verdict) == ("fail", "fail")
+    assert (outcomes(stopped, "v_ol.vdd5.5"), outcomes(kept, "v_ol.vdd5.5")) == ({"not_measured"}, {"pass"})
+
+
+@pytest.mark.parametrize(
+    ("part", "defect", "test"),
+    [
+        ("tlc5925", "wrong_part_tlc59281", "output_current"),
+        ("tlc59731", "wrong_part_tlc59281", "output_leakage"),
+        ("tlc59731", "stuck_on", "output_leakage"),
+    ],
+)
+def test_interlocks_protect_a_chip_even_when_the_tests_before_are_left_out(simulate, part, defect, test):
+    run = simulate(part, "--keep-going", defects=[defect], only=(test,))
+    assert (run.record.verdict, run.virtual.violations) == ("fail", [])
+    assert {
+        check.outcome for check in run.record.checks if check.id.startswith("i_o") and check.value and check.channel
+    } == set()
+
+
+def test_a_milder_clock_can_fail_a_chip_but_not_pass_it(simulate):
+    good, slow = simulate("tlc59281", "--keep-going", defects=[None, "slow_clock"], only=("clock_rate",)).records
+    assert (outcomes(good, "f_clk.vdd3"), outcomes(slow, "f_clk.vdd3")) == ({"info"}, {"fail"})

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+from bench.errors import CannotMeasure
+from bench.waveforms.edges import Waveform
+from bench.waveforms.timing import between, check_usable, summary, transition
+
+STEP = 1e-9
+TIMES = np.arange(4000) * STEP
+
+
+def pulses(rise=16e-9, fall=32e-9, delay=0.0):
+    """Three 3.3 V pulses of 500 ns, 1 µs apart, with straight edges."""
+    phase = (TIMES - delay - 0.75e-6) % 1e-6
+    shape = np.minimum(0.5 + (phase - 0.25e-6) * 0.8 / rise, 0.5 - (phase - 0.75e-6) * 0.8 / fall)
+    return 3.3 * np.clip(shape, 0, 1) * (TIMES > 0.8e-6) * (TIMES < 3.8e-6)
+
+
+def wave(volts, **options):
+    return Waveform("A", TIMES, volts, STEP, **options)
+
+
+def test_clean_edges_are_interpolated():
+    found = summary(wave(pulses()))
+    assert found == pytest.approx(
+        {
+            "name": "A",
+            "rising_edges": 3,
+            "falling_edges": 3,
+            "rise_time_s": 16e-9,
+            "fall_time_s": 32e-9,
+            "period_s": 1e-6,
+        },
+        rel=1e-6,
+    )
+    first, second = (next(iter(wave(pulses(delay=delay)).edges)) for delay in (0, 12.3e-9))
+    assert between(first, second).seconds == pytest.approx(12.3e-9, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_noise_adds_no_edges_and_stays_within_the_uncertainty(seed):
+    noisy = wave(pulses() + np.random.default_rng(seed).normal(0, 0.1, len(TIMES)))
+    rise, fall, *rest = noisy.edges
+    assert len(rest) == 4
+    for timing, true in (
+        (transition(noisy, rise), 16e-9),
+        (transition(noisy, fall), 32e-9),
+        (between(rise, fall), 500e-9),
+    ):
+        assert abs(timing.seconds - true) <= timing.uncertainty < 0.4 * true
+
+
+def test_ringing_adds_no_edges():
+    since = (TIMES - 1.01e-6) % 1e-6
+    ringing = 1.5 * np.exp(-since / 30e-9) * np.sin(since * 2e8) * (pulses() > 3)
+    assert len(wave(pulses() + ringing).edges) == 6
+
+
+def test_a_line_that_is_only_noise_has_no_edges():
+    noise = np.random.default_rng(0).normal(5, 0.05, len(TIMES))
+    assert [len(wave(volts).edges) for volts in (noise, np.round(noise / 0.08) * 0.08, np.zeros(len(TIMES)))] == [
+        0,
+        0,
+        0,
+    ]
+
+
+def test_the_scopes_own_rise_time_is_taken_out_and_counted_as_uncertainty():
+    slowed = wave(pulses(rise=5e-9 * 13 / 5), bandwidth=70e6)
+    timing = transition(slowed, next(iter(slowed.edges)))
+    assert (timing.seconds, timing.uncertainty > 1e-9) == (pytest.approx(12e-9), True)
+
+
+def test_a_slow_or_clipped_capture_gives_no_number():
+    abrupt = wave(pulses(rise=0.1e-9))
+    with pytest.raises(CannotMeasure, match="faster scope"):
+        transition(abrupt, next(iter(abrupt.edges)))
+    assert summary(abrupt)["rise_time_s"] is None
+    with pytest.raises(CannotMeasure, match="faster scope"):
+        check_usable(wave(pulses(), bandwidth=20e6), 20e-9)
+    with pytest.raises(CannotMeasure, match="clipped"):
+        check_usable(wave(pulses(), clipped=True), 1e-6)
