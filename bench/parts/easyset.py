@@ -6,7 +6,7 @@ from bench.errors import BenchError, InterlockError
 from bench.ftdi import mpsse
 from bench.ftdi.pins import Pins
 from bench.parts.driver import MAX_COUNTED, Driver
-from bench.parts.easyset_frames import LATCH_CYCLES, STALL_PROOF_CYCLE, Frame, Timing, frame, probing_frame
+from bench.parts.easyset_frames import LATCH_CYCLES, STALL_PROOF, Frame, Timing, frame, probing_frame
 from bench.parts.part import Part
 from bench.results.reading import Finding
 from bench.units import show
@@ -17,7 +17,6 @@ FULL_ON = 255
 # The output that each data byte drives, in the order sent.
 BYTE_ORDERS = {(2, 1, 0): "OUT2, OUT1, OUT0, as Table 3 has it", (0, 1, 2): "OUT0, OUT1, OUT2, unlike Table 3"}
 WORKING = Timing(2e-6)
-STALL_PROOF = Timing(STALL_PROOF_CYCLE)
 PWM_CLOCKS = 1902
 LONGEST_PWM_PERIOD = PWM_CLOCKS / 4e6
 
@@ -35,8 +34,8 @@ def on_clocks(code: int) -> int:
 
 
 def chain_fits(chain: int, timing: Timing) -> bool:
-    """Whether a frame through the whole chain is safe from USB stalls at this timing."""
-    return timing.cycle >= STALL_PROOF_CYCLE or probing_frame([_DARK] * chain, _PROBE, timing).unstalled
+    """Whether a frame through the whole chain at this timing fits the one write that no USB stall can touch."""
+    return probing_frame([_DARK] * chain, _PROBE, timing).unstalled
 
 
 class EasySetDriver(Driver):
@@ -83,10 +82,10 @@ class EasySetDriver(Driver):
         """Count the chips: each keeps one packet, so the first packet to come back tells how many there are."""
         if self._comes_back(self.chain) and not self._comes_back(self.chain - 1):
             return self._passes(self._safe_timing(self.chain))
-        ceiling = next((count for count in (self.chain + 4, MAX_COUNTED) if self._comes_back(count)), None)
-        if ceiling is None:
-            return Finding(False, "SDO forwards nothing")
-        low, found = 0, ceiling
+        # Each chip looked for costs 2 ms, which every dead chip would pay.
+        low, found = 0, min(MAX_COUNTED, 2 * self.chain + 32)
+        if not self._comes_back(found):
+            return Finding(False, f"SDO forwards nothing (if more than {found} chips are wired, correct --chain)")
         while low < found:
             middle = (low + found) // 2
             low, found = (low, middle) if self._comes_back(middle) else (middle + 1, found)
@@ -98,7 +97,11 @@ class EasySetDriver(Driver):
         return self._passes(Timing.for_rate(rate, end_cycles))
 
     def _passes(self, timing: Timing) -> Finding:
-        sent, seen = self._echo(self.chain, timing)
+        # In a long write a stall can hide a pulse from the samples, but never invent the right ones.
+        for _ in range(3 if timing.stall_proof else 1):
+            sent, seen = self._echo(self.chain, timing)
+            if seen == sent:
+                break
         raster = timing.raster
         rate = 1 / (raster.cycle * raster.step)
         detail = f"sent {sent} at {show(rate, 'Hz', 3)}, SDO gave {seen or 'nothing'}"
@@ -117,13 +120,8 @@ class EasySetDriver(Driver):
         self._wake()
         self.blank()
         probing = probing_frame([_DARK] * packets, _PROBE, timing)
-        # In a long write a stall can hide a pulse from the samples, but never invent the right ones.
-        for _ in range(1 if probing.unstalled else 3):
-            self._link.flush()
-            seen = decode_bits(probing.rising_edges(self._run(probing, timing)), timing.cycle)
-            if seen == probing.probe:
-                break
-        return probing.probe, seen
+        self._link.flush()
+        return probing.probe, decode_bits(probing.rising_edges(self._run(probing, timing)), timing.cycle)
 
     def _packet(self, codes: Sequence[int], command: int) -> int:
         if len(codes) != len(self.channels):
@@ -141,7 +139,7 @@ class EasySetDriver(Driver):
                 self._run(frame([_DARK], WORKING), WORKING)
 
     def _run(self, sent: Frame, timing: Timing) -> bytes:
-        if not sent.unstalled and timing.cycle < STALL_PROOF_CYCLE:
+        if not sent.unstalled and not timing.stall_proof:
             raise InterlockError("This frame is too long to be safe from USB stalls. Use a slower rate.")
         self._note_stimuli(timing)
         # The reply to the final read shows that the frame is over, and GSLAT's silence counts from there.

@@ -9,8 +9,7 @@ from bench.ftdi.link import MAX_UNREAD, UNSTALLED_BYTES
 
 PACKET_BITS = 32
 LATCH_CYCLES = 12
-# A USB stall of 21 µs after any edge still leaves a 1 inside half a cycle, and an EOS inside 5.5.
-STALL_PROOF_CYCLE = 48e-6
+_SLOWEST_CYCLE = 48e-6
 _SAMPLE_STEP = 1 / mpsse.TOP_RATE + mpsse.BYTE_GAP / 8
 _LONGEST_CYCLE_SAMPLED_WHOLE = 2.1e-6
 _HOP_DELAY, _LONGEST_SDO_PULSE = 50e-9, 250e-9
@@ -24,15 +23,18 @@ _LEAD_IN = "00"
 class Timing:
     cycle: float
     end_cycles: float = 4.5
+    stall_proof: bool = False
 
     @classmethod
     def for_rate(cls, rate: float, end_cycles: float = 4.5) -> "Timing":
         """Held just inside the slow end of the range, which the adapter's own gaps would cross."""
-        return cls(min(1 / rate, STALL_PROOF_CYCLE), end_cycles)
+        return cls(min(1 / rate, _SLOWEST_CYCLE), end_cycles)
 
     @property
     def raster(self) -> "Raster":
         """About ten clocks to a bit, which keeps a packet to 46 bytes."""
+        if self.stall_proof:
+            return AlignedRaster(self, mpsse.actual_rate(AlignedRaster.cycle / self.cycle))
         return Raster(self, mpsse.actual_rate(1 / min(max(self.cycle / 10, 100e-9), 1e-6)))
 
 
@@ -57,7 +59,8 @@ class Raster:
 
     @property
     def second_edge(self) -> int:
-        return self.slots(min(max(self.timing.cycle / 4, 333e-9), 1.95e-6))
+        soonest = self.timing.stall_proof  # That leaves the most room for a stall.
+        return self.slots(333e-9 if soonest else min(max(self.timing.cycle / 4, 333e-9), 1.95e-6))
 
     @property
     def width(self) -> int:
@@ -78,6 +81,28 @@ class Raster:
             self.draw(f"{packet:032b}") + "0" * (self.end_gap - self.cycle + self.second_edge * (packet & 1))
             for packet in packets
         )
+
+
+class AlignedRaster(Raster):
+    """A USB stall falls between bytes, so each pair of edges that a chip times shares a byte.
+
+    That holds for a 1 bit, and for the first cycle of every packet, from which each chip takes its time base.
+    """
+
+    cycle, second_edge, end_gap = 7, 2, 32
+    FIRST_CYCLE = "1000000100000000"
+
+    def draw(self, bits: str) -> str:
+        return bits.translate({ord("0"): "10000000", ord("1"): "10100000"})
+
+    def draw_packets(self, packets: Sequence[int]) -> str:
+        return "".join(
+            self.FIRST_CYCLE + self.draw(f"{packet:032b}"[2:]) + "0" * (self.end_gap - 8) for packet in packets
+        )
+
+
+# Bits then last 49.6 µs, and a stall of 21 µs leaves an EOS under 5.1 cycles.
+STALL_PROOF = Timing(43.4e-6, stall_proof=True)
 
 
 @dataclass(frozen=True)
@@ -110,21 +135,25 @@ def _pack(slots: str) -> bytes:
     return int(slots, 2).to_bytes(-(-len(slots) // 8), "big")
 
 
-def frame(packets: Sequence[int], timing: Timing, before_probe: bool = False) -> Frame:
-    if not packets:
-        return Frame(b"", 0.0)
-    raster = timing.raster
-    slots = _LEAD_IN + raster.draw_packets(packets)
-    data = _pack(slots[: len(slots) - before_probe * int(_SEAM / raster.step)])
+def frame(packets: Sequence[int], timing: Timing) -> Frame:
+    return _written(timing.raster, timing.raster.draw_packets(packets))
+
+
+def _written(raster: Raster, slots: str) -> Frame:
+    data = _pack(_LEAD_IN + slots)
     return Frame(mpsse.set_rate(raster.rate) + mpsse.shift(data), mpsse.shift_seconds(len(data), raster.rate))
 
 
 def probing_frame(packets: Sequence[int], probe: int, timing: Timing) -> Frame:
     """The packets, then as much of `probe` as one reply FIFO can watch come back, sampled at 30 MHz."""
-    lead, fine = frame(packets, timing, before_probe=True), Raster(timing, mpsse.TOP_RATE)
+    coarse, fine, bits = timing.raster, Raster(timing, mpsse.TOP_RATE), f"{probe:032b}"
+    slots = coarse.draw_packets(packets)
+    if timing.stall_proof:
+        # A chip may be left to keep the probe, and must get a sound time base from it too.
+        slots, bits = slots + AlignedRaster.FIRST_CYCLE, bits[2:]
+    lead = _written(coarse, slots[: len(slots) - int(_SEAM / coarse.step)])
     # The last sample must come after a pulse that has passed every chip, and the wiring.
     linger = len(_LEAD_IN) + fine.slots((len(packets) + 1) * _HOP_DELAY + _LONGEST_SDO_PULSE + 200e-9)
-    bits = f"{probe:032b}"
 
     def sampled(slots: str, count: int) -> bytes:
         return mpsse.set_rate(mpsse.TOP_RATE) + mpsse.shift(

@@ -107,7 +107,7 @@ class ShiftDriver(Driver):
         """How many clocks a lone 1 takes from SDI to SDO, or None if it does not arrive alone."""
         for chips in (self.chain + 4, MAX_COUNTED):
             self.send(bytes(2 * chips), self._read_rate)
-            seen = self._read_while_sending(b"\x80" + bytes(2 * chips))
+            seen = self._read_while_sending(b"\x80\0" + bytes(2 * chips))
             if (value := int.from_bytes(seen, "big")).bit_count() == 1:
                 return 8 * len(seen) - value.bit_length()
         return None

@@ -103,7 +103,7 @@ class DeviceRun:
         return self._checks.get(row.id, [])
 
     def forget(self, row: Row) -> None:
-        del self._checks[row.id]
+        self._checks.pop(row.id, None)
 
     def stop_if_gross(self, row: Row) -> None:
         settings = self._hardware.settings

@@ -30,6 +30,9 @@ def run_test(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:
         run.fail_bench(str(error), row)
         raise pytest.fail.Exception(f"Bench error: {error}", pytrace=False) from None
     except pytest.skip.Exception:
+        # What it checked before it gave up is not the whole row.
+        if all(check.outcome != "fail" for check in run.checks_of(row)):
+            run.forget(row)
         raise
     except (Exception, pytest.fail.Exception) as error:
         if row.test == USER_TEST and isinstance(error, AssertionError | pytest.fail.Exception):

@@ -98,9 +98,8 @@ def _line(volts: tuple[float, float], low: Reading, high: Reading) -> Line:
 def _check_socket_is_empty(hardware: Hardware) -> None:
     assert hardware.board
     amps = hardware.board.supply_amps(hardware.board.supply_meter.measure()).value
-    echo = hardware.link.exchange(mpsse.set_rate(1e5) + mpsse.shift(b"\x55" * 4, read=True), 4, 1e-3)
-    hardware.link.queue(mpsse.shift(bytes(4)), 1e-3)
-    if amps > _MOST_IDLE_AMPS or set(echo) not in ({0}, {0xFF}):
+    probe = mpsse.set_rate(1e5) + mpsse.shift(b"\xaa\xaa\0\0", read=True)
+    if amps > _MOST_IDLE_AMPS or set(hardware.link.exchange(probe, 4, 1e-3)) not in ({0}, {0xFF}):
         raise BenchError(f"The socket is not empty: it draws {show(amps, 'A', 2)}, or SDO answers. {_REMEDY}")
 
 

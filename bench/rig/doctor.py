@@ -1,12 +1,11 @@
 """Walk the bench from libusb to the socket. Each step says what it found, or raises with the fix."""
 
-import random
 from collections.abc import Callable, Iterator
 
 from bench.errors import BenchError
 from bench.ftdi import mpsse
-from bench.ftdi.link import MAX_UNREAD
 from bench.instruments.supply import Level
+from bench.parts.easyset_frames import Raster, Timing
 from bench.parts.part import Part
 from bench.results.archive import check_writable
 from bench.rig import calibration
@@ -47,7 +46,9 @@ class Doctor:
 
     def _loopback(self) -> str:
         self._hardware.open_adapter()
-        sent = random.Random(0).randbytes(MAX_UNREAD)
+        # The bytes reach the socket too, so they draw an EasySet packet that no chip acts on.
+        slots = "00" + Raster(Timing(6e-6), mpsse.TOP_RATE).draw_packets([0x2D5A96C3])
+        sent = int(slots, 2).to_bytes(len(slots) // 8 + 1, "big")
         commands = (
             mpsse.LOOPBACK_ON + mpsse.set_rate(mpsse.TOP_RATE) + mpsse.shift(sent, read=True) + mpsse.LOOPBACK_OFF
         )

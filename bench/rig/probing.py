@@ -50,7 +50,7 @@ def take_capture(
         channels[pin]: row.conditions.need("vload") if pin.startswith("OUT") else row.conditions.vdd for pin in pins
     }
     # Wide enough to give a number for a chip that is well past its limit.
-    window = seconds or max(_SHORTEST_WINDOW, 4 * _longest(row))
+    window = seconds or max(_SHORTEST_WINDOW, 8 * _longest(row))
     trigger = fitted.pin(edge[0])
     hardware.link.drain()
     scope.arm(Shot(tops, channels[trigger], edge[1], window / 2, window))
@@ -98,7 +98,11 @@ class Capture:
             edge = self._edge(pin, rising)
         except _NoEdge as absent:
             return Finding(False, str(absent), self._channel)
-        return self._reading(transition(self._waveform(pin), edge))
+        waveform = self._waveform(pin)
+        # The capture is twelve limits long or more. An edge that fills it has no levels to be timed against.
+        if not edge.end - edge.start < (span := float(np.ptp(waveform.times))) / 4:
+            return Finding(False, f"{waveform.name} does not settle within {show(span / 4, 's', 2)}", self._channel)
+        return self._reading(transition(waveform, edge))
 
     def width(self, pin: str, rising: bool) -> Reading | Finding:
         return self._span(pin, rising, not rising)

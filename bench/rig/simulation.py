@@ -62,6 +62,8 @@ class Simulation:
     def __init__(self, settings: Settings, file: BenchFile, part: Part | None) -> None:
         self._settings, self._part = settings, part
         with _as_input_error("--fault"):
+            if settings.vcd:
+                settings.vcd.touch()
             self.virtual = VirtualBench(
                 _wiring(file, part),
                 seed=settings.seed,

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 WIRES = ("CLK", "SDI", "SDO", "LATCH", "BLANK", "SCL", "SDA", "TRIGGER")
+SETTLING_TIME = 1e-6  # the pull-ups' first rise is no edge to a decoder
 
 
 class Recorder:
@@ -24,4 +25,4 @@ class Recorder:
         with path.open("w", encoding="ascii") as file, VCDWriter(file, timescale="1 ns", date="simulated") as writer:
             variables = {wire: writer.register_var("bench", wire, "wire", size=1, init=0) for wire in WIRES}
             for time, wire, level in timeline:
-                writer.change(variables[wire], round(time * 1e9), level)
+                writer.change(variables[wire], round(time * 1e9) if time > SETTLING_TIME else 0, level)

@@ -53,16 +53,17 @@ def _median(values: Floats) -> float | None:
 
 
 def summary(waveform: Waveform) -> dict[str, str | int | float | None]:
-    """Counts and medians. An edge that lies between two samples has no rise or fall time."""
+    """Counts and medians. An edge shorter than two samples has no rise or fall time."""
     edges = waveform.edges
     durations = edges.end - edges.start
     rise, fall = (_median(durations[edges.rising == rising]) for rising in (True, False))
     periods = [np.diff(edges.time[edges.rising == rising]) for rising in (True, False)]
+    shortest = LEAST_SAMPLES_ON_AN_EDGE * waveform.interval
     return {
         "name": waveform.name,
         "rising_edges": int(edges.rising.sum()),
         "falling_edges": int((~edges.rising).sum()),
-        "rise_time_s": rise if rise and rise >= waveform.interval else None,
-        "fall_time_s": fall if fall and fall >= waveform.interval else None,
+        "rise_time_s": rise if rise and rise >= shortest else None,
+        "fall_time_s": fall if fall and fall >= shortest else None,
         "period_s": _median(periods[0]) or _median(periods[1]),
     }

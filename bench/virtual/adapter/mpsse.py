@@ -1,7 +1,7 @@
 """The MPSSE: commands in, timed pin edges and reply bytes out."""
 
 from bench.virtual.adapter import parser as op
-from bench.virtual.adapter.pins import PinByte
+from bench.virtual.adapter.pins import PinByte, SerialPins
 from bench.virtual.context import Context
 
 CLOCK, DATA_OUT, DATA_IN, TMS = 0x01, 0x02, 0x04, 0x08
@@ -16,7 +16,7 @@ BAD_COMMAND = 0xFA
 
 class Mpsse:
     def __init__(
-        self, context: Context, low: PinByte, high: PinByte, command_time: float, has_open_drain: bool
+        self, context: Context, low: SerialPins, high: PinByte, command_time: float, has_open_drain: bool
     ) -> None:
         self.time = 0.0
         self.replies = bytearray()
@@ -133,7 +133,12 @@ class Mpsse:
         pin = TMS if opcode & op.WRITE_TMS else DATA_OUT if opcode & op.WRITE_DO else 0
         reads, lsb_first = opcode & op.READ_DI, opcode & op.LSB_FIRST
         positions = (range(8) if lsb_first else range(7, -1, -1))[:bits]
+        # EasySet frames are mostly zeros, under a clock that goes nowhere.
+        skips_zeros = pin == DATA_OUT and not (reads or self._three_phase or self._low.hears_clock())
         for byte in data:
+            if skips_zeros and not (byte or self._value & DATA_OUT):
+                self.time += 2 * half_period * len(positions) + 2 * tick
+                continue
             time, received = self.time, 0
             for position in positions:
                 level = byte >> position & 1

@@ -16,6 +16,13 @@ class PinByte(Protocol):
         """Like `drive`, for a change of mode, which the host has no means to time."""
 
 
+class SerialPins(PinByte, Protocol):
+    """The low byte, which carries the shifts."""
+
+    def hears_clock(self) -> bool:
+        """Whether anything would notice the edges of the clock pin."""
+
+
 class Unconnected:
     """Pins with nothing on them but the adapter's own weak pull-ups."""
 
@@ -31,3 +38,6 @@ class Unconnected:
 
     def reset(self, time: float, high: int) -> None:
         self.drive(time, 0, high)
+
+    def hears_clock(self) -> bool:
+        return False

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 
 from bench.virtual.adapter.mpsse import Mpsse
-from bench.virtual.adapter.pins import PinByte
+from bench.virtual.adapter.pins import PinByte, SerialPins
 from bench.virtual.context import Context
 
 TRANSFER_TIME = 0.25e-3
@@ -27,7 +27,7 @@ class Port:
         context: Context,
         adapter: str,
         command_time: float,
-        low: PinByte,
+        low: SerialPins,
         high: PinByte,
         transfer_done: Callable[[float], None] = lambda time: None,
     ) -> None:

@@ -52,6 +52,10 @@ class LogicPath:
         self._driven = high
         self._apply_clock_last(time, PULLED_UP | high)
 
+    def hears_clock(self) -> bool:
+        """A TLC59731 has no clock pin, but a level shifter or a recording still sees the edges."""
+        return self._has_shifters or self._recorder is not None or (self.chain is not None and self.chain.channels > 3)
+
     def read(self, time: float) -> int:
         if self._driven & SDO:
             return self._adapter_levels

@@ -46,7 +46,7 @@ def test_table_2_comes_out_of_our_formula_and_is_in_our_rows():
 @pytest.mark.parametrize("name", ["tlc5925", "tlc59025"])
 def test_the_switching_limits_are_the_datasheets(name):
     printed = re.findall(
-        r"^\$t_\{(P[LH]{2}\d|o[rf])\}\$\t.*\t(\d*)\t(\d+)\t(\d+)\tns$",
+        r"^\$?t_\{(P[LH]{2}\d|o[rf])\}\$?\t.*\t(\d*)\t(\d+)\t(\d+)\tns$",
         shared(f"datasheets/{name}.txt").read_text("utf-8"),
         re.MULTILINE,
     )

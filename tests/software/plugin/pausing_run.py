@@ -15,7 +15,7 @@ class Pauser:
         self.virtual.before_transfer = self.pause
 
     def pause(self, _):
-        if self.pauses and any(level.volts > 16 for level in self.hardware.rails.seen.values()):
+        if self.pauses and any(level.volts > 16 for level in self.hardware.rails.levels.values()):
             print(self.pauses.pop(0), file=sys.stderr, flush=True)
             while sys.stdin.readline() == "":
                 time.sleep(0.01)

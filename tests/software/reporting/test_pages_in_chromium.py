@@ -23,7 +23,7 @@ def opened(browser, path, **options):
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", errors.append)
     page.goto(Path(path).resolve().as_uri())
-    assert ([url for url in requests if not url.startswith("data:")], errors) == ([page.url], [])
+    assert ([url for url in requests if not url.startswith("data:")], errors) == ([Path(path).resolve().as_uri()], [])
     assert page.locator("img[src=x]").count() == 0
     return page
 

@@ -99,7 +99,7 @@ def test_an_ft2232h_port_and_a_dp832_work(simulate, tmp_path):
 
 
 def test_a_slow_rigol_times_what_it_can_and_gives_no_number_for_the_rest(simulate, tmp_path):
-    old, new = 'model = "InfiniiVision" # or "DS1000Z"\nbandwidth_hz = 500e6', 'model = "DS1000Z"\nbandwidth_hz = 100e6'
+    old, new = 'model = "InfiniiVision" # or "DS1000Z"\nbandwidth_hz = 500e6', 'model = "DS1000Z"\nbandwidth_hz = 50e6'
     record = simulate("tlc59731", f"--bench={edited_bench(tmp_path, 'switching', old, new)}").record
     assert (outcomes(record, "t_wo.vdd3"), outcomes(record, "f_osc.vdd3")) == ({"pass"}, {"pass"})
     (edge,) = [check for check in record.checks if check.id == "t_r0.vdd3"]

@@ -64,7 +64,7 @@ def tek():
 
 
 LAYOUTS = {
-    "siglent": "Record Length,Analog:400\nSample Interval,CH1:1e-6\nHorizontal Units,us\nHorizontal Scale,50\nSource,CH1\nSecond,Volt\n"
+    "siglent": "Record Length,Analog:400\nSample Interval,CH1:1e-6\nHorizontal Units,us\nSource,CH1\nSecond,Volt\n"
     + rows("{s:.6f},{v}"),
     "tektronix tbs": tek(),
     "rigol without index": "CH1,CH2,Start,Increment,\nVolt,Volt,-1e-4,1e-6\n" + rows("{v},0.5,"),

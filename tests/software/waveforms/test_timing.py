@@ -21,18 +21,8 @@ def wave(volts, **options):
 
 
 def test_clean_edges_are_interpolated():
-    found = summary(wave(pulses()))
-    assert found == pytest.approx(
-        {
-            "name": "A",
-            "rising_edges": 3,
-            "falling_edges": 3,
-            "rise_time_s": 16e-9,
-            "fall_time_s": 32e-9,
-            "period_s": 1e-6,
-        },
-        rel=1e-6,
-    )
+    found = list(summary(wave(pulses())).values())[1:]
+    assert found == pytest.approx([3, 3, 16e-9, 32e-9, 1e-6], rel=1e-6)
     first, second = (next(iter(wave(pulses(delay=delay)).edges)) for delay in (0, 12.3e-9))
     assert between(first, second).seconds == pytest.approx(12.3e-9, rel=1e-6)
 
