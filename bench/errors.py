@@ -29,6 +29,10 @@ class CannotMeasure(SinkbenchError):
     """The bench works, but cannot give this row a number."""
 
 
+class SpoiltMeasurement(CannotMeasure):
+    """The bench has the means for this row, so the run is incomplete without it."""
+
+
 def error_text(error: BaseException) -> str:
     """One line for a message: ours as written, a stranger's with its type."""
     if isinstance(error, SinkbenchError):

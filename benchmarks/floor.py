@@ -22,7 +22,8 @@ LOOKS = {
         "outputs_switch": (2, 0),
         "channel_map": (1, 0),
         "blanking": (1, 0),
-        "latch_hold": (0, 2),
+        "latch_hold": (1, 1),
+        "input_high": (0, 2),
         "latch_mode": (0, 2),
     },
     "easyset": {

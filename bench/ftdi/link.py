@@ -48,7 +48,8 @@ class Link:
             self._fifo_seconds = ftdi.fifo_sizes[0] / 3 * mpsse.SLOWEST_PIN_COMMAND
         except (OSError, ValueError, NotImplementedError) as error:
             self.close()
-            raise BenchError(f"The adapter cannot be opened ({error_text(error)}). {PERMISSION_REMEDY}") from None
+            remedy = PERMISSION_REMEDY if "denied" in str(error) or isinstance(error, NotImplementedError) else _LOST
+            raise BenchError(f"The adapter cannot be opened ({error_text(error)}). {remedy}") from None
         if self.exchange(mpsse.BAD_COMMANDS, len(mpsse.BAD_COMMAND_ECHO)) != mpsse.BAD_COMMAND_ECHO:
             raise BenchError("The adapter's MPSSE does not synchronise. Replug it, then run `sinkbench doctor`.")
         # pyftdi's purge during open can drop its own pin commands, so they are sent again.

@@ -122,6 +122,9 @@ class DeviceRun:
             self._guards.append(guard_check("bench", "error", message))
         self.stop("stopped by a bench error")
 
+    def leave_incomplete(self, reason: str) -> None:
+        self._reasons.append(reason)
+
     def interrupt(self, cause: str) -> None:
         self.interrupted = True
         self._reasons.append(f"The run was interrupted by {cause}.")
@@ -163,6 +166,8 @@ class DeviceRun:
             record.notes.append(
                 f"Outputs and supply current are those of chip 1 of {record.chain}, the nearest to the adapter."
             )
+        if off := sum("off the row's temperature" in step.caveat.text for step in self._steps.values() if step.caveat):
+            record.notes.append(f"{off} rows are specified at another temperature, so meeting them here is no pass.")
         record.verdict = device_verdict(checks, bench_failed=self.bench_failed, complete=not self._reasons)
         record.checks, record.reasons, record.traces = checks, self._reasons, list(self._traces.values())
         record.rows = entries

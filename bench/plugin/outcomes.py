@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pytest
 
-from bench.errors import CannotMeasure, ChipFault, SinkbenchError, error_text
+from bench.errors import CannotMeasure, ChipFault, SinkbenchError, SpoiltMeasurement, error_text
 from bench.parts.methods import USER_TEST, Stage
 from bench.parts.rows import Row
 from bench.plugin.checking import new_check
@@ -21,12 +21,17 @@ def run_test(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:
             _measure_again(run, row, test)
         # Some replies may still be unread, and a NACK among them belongs to this test.
         run.rig.settle()
+        if any(check.outcome in ("fail", "marginal") for check in run.checks_of(row)):
+            run.rig.doubt_the_bench(silent=row.method.stage == Stage.IDENTITY)
     except CannotMeasure as error:
         run.add(new_check(row, "not_measured", str(error)))
+        if isinstance(error, SpoiltMeasurement):
+            run.leave_incomplete(f"{row.id} could not be measured: {error}.")
     except ChipFault as error:
         run.fail_chip(error.interlock, str(error))
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     except SinkbenchError as error:
+        run.forget(row)
         run.fail_bench(str(error), row)
         raise pytest.fail.Exception(f"Bench error: {error}", pytrace=False) from None
     except pytest.skip.Exception:

@@ -81,7 +81,7 @@ def _line(row: RowEntry, checks: list[Check]) -> Line:
         if worst.channel is not None:
             measured += f" (OUT{worst.channel})"
     elif len(checks) > 1:
-        measured = f"{sum(check.outcome == 'pass' for check in checks)} of {len(checks)} outputs"
+        measured = f"{sum(check.outcome == 'pass' for check in checks)} of {len(checks)} hold"
     reached = ", ".join(describe(name, value) for name, value in worst.conditions.items())
     said = worst.reason if worst.value is not None or len(checks) == 1 or worst.outcome != "pass" else None
     remark = " ".join([f"{said[0].upper()}{said[1:].rstrip('.')}." if said else "", *notes]).strip()

@@ -10,15 +10,16 @@ from bench.results.record import Record
 
 
 def file_run(folder: Path, record: Record, log: bytes) -> None:
-    """The record goes first, since the rest can be made from it. Checksums seal a finished run."""
-    files = {RECORD: record.model_dump_json(indent=1).encode()}
-    archive.store(folder, files)
-    pages = {REPORT: device_report(record).encode(), LOG: log}
-    if record.finished:
-        pages[CHECKSUMS] = archive.checksum_list(
-            {name: archive.checksum(content) for name, content in (files | pages).items()}
+    """The record is stored whatever becomes of the pages, which can be made from it. Checksums seal a finished run."""
+    files = {RECORD: record.model_dump_json(indent=1).encode(), CHECKSUMS: b"", LOG: log}
+    try:
+        files[REPORT] = device_report(record).encode()
+    finally:
+        sums = {name: archive.checksum(content) for name, content in files.items() if name != CHECKSUMS}
+        files[CHECKSUMS] = archive.checksum_list(sums)
+        archive.store(
+            folder, {name: content for name, content in files.items() if record.finished or name != CHECKSUMS}
         )
-    archive.store(folder, pages)
 
 
 def problems_of(folder: Path) -> tuple[Record | None, list[str]]:

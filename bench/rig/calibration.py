@@ -26,7 +26,7 @@ FOLDER = "calibrations"
 TRICKLE_AMPS = 0.002
 SUPPLIES = (3.0, 5.5)
 _LEAKAGE_VOLTS = 21.0
-_MOST_IDLE_AMPS, _MOST_LEAKAGE_AMPS = 100e-6, 50e-9
+_MOST_IDLE_AMPS, _MOST_ACTIVE_AMPS, _MOST_LEAKAGE_AMPS = 100e-6, 3e-3, 50e-9
 _REMEDY = "Empty the socket and run `sinkbench calibrate`."
 State = Literal["blanked", "enabled", "streaming"]
 
@@ -80,6 +80,8 @@ def calibrate(hardware: Hardware) -> Calibration:
         raise InputError(f"The {hardware.file.name} bench has no baselines to take. Only a relay board needs them.")
     hardware.open()
     hardware.power_up(Level(SUPPLIES[0], 0.05))
+    # With no chip to drive it, the return shifter's input would float, and draw current.
+    hardware.board.route(hardware.link.flush, pull_down=2)
     _check_socket_is_empty(hardware)
     return Calibration(
         bench=hardware.file.name,
@@ -118,6 +120,12 @@ def _supply_baselines(hardware: Hardware) -> dict[State, Line]:
             hardware.pins.set(BLANK, state != "enabled")
             conversion, during = (ina228.QUICKEST, streaming) if state == "streaming" else (QUIET, None)
             taken.append(board.supply_amps(board.supply_meter.measure(conversion, bus=False, during=during)))
+    for state, taken in readings.items():
+        # Too large a baseline would hide a chip's own current.
+        if (amps := taken[-1].value) > (_MOST_IDLE_AMPS if state == "blanked" else _MOST_ACTIVE_AMPS):
+            raise BenchError(
+                f"The empty board draws {show(amps, 'A', 2)} from VDD when {state}. Check its level shifters."
+            )
     return {state: _line(SUPPLIES, *taken) for state, taken in readings.items()}
 
 
@@ -134,7 +142,6 @@ def _leakage_baselines(hardware: Hardware) -> list[Line]:
     board.insert_leakage_shunt(blank)
     low = board.leakage_amps(conversion)
     rails.set(dict.fromkeys(OUTPUT_RAILS, Level(_LEAKAGE_VOLTS, TRICKLE_AMPS)))
-    board.prove_leakage_path(blank, _LEAKAGE_VOLTS)
     lines = []
     for channel in range(16):
         board.route(blank, sense=channel)
@@ -144,6 +151,7 @@ def _leakage_baselines(hardware: Hardware) -> list[Line]:
                 f"The empty socket leaks {show(high.value, 'A', 2)} at OUT{channel}. Clean and dry the board."
             )
         lines.append(_line((low_volts, _LEAKAGE_VOLTS), low, high))
+    board.prove_leakage_path(blank, _LEAKAGE_VOLTS, high, conversion)
     return lines
 
 

@@ -151,10 +151,14 @@ class Hardware:
         self._blank(darken)
 
     def _switch_off(self, rails: tuple[int, ...]) -> str | None:
-        # An instrument that is not the supply named in the bench file gets no commands.
-        if self.rails and "Supply" in self.identities:
-            return _failure(partial(self.rails.switch_off, rails))
-        return None
+        def switch_off() -> None:
+            assert self.rails
+            # An instrument that is not the supply named in the bench file gets no commands.
+            if "Supply" not in self.identities:
+                self.identities["Supply"] = self.rails.supply.identify()
+            self.rails.switch_off(rails)
+
+        return _failure(switch_off) if self.rails else None
 
     def _release_relays(self) -> None:
         assert self.board

@@ -31,7 +31,6 @@ class Leakage:
         if self._volts != volts:
             self._volts = volts
             self._meter.rails.set(dict.fromkeys(OUTPUT_RAILS, Level(volts, TRICKLE_AMPS)))
-            self._board.prove_leakage_path(self._chip.blank, volts)
 
     def leave(self) -> None:
         if self.biased:
@@ -50,7 +49,9 @@ class Leakage:
             # Current out of a pin is leakage too, and must not slip under a maximum by its sign.
             value = abs(amps) if amps < -uncertainty else amps
             readings.append(Reading(value, uncertainty, channel, self._meter.reached | {"vout": volts}))
-        # An expander that was reset meanwhile would have read 0 nA on every channel.
+        # A rail that tripped or an expander that was reset meanwhile would have read 0 nA on every channel.
+        self._board.prove_leakage_path(self._chip.blank, volts, gross, conversion)
+        self._meter.rails.confirm(OUTPUT_RAILS)
         self._board.verify_relays()
         return readings
 

@@ -66,7 +66,7 @@ def lowered_logic(meter: RelayMeter) -> Iterator[float]:
     vdd = meter.reached["vdd"]
     meter.chip.clear()
     before = _supply_amps(meter)
-    meter.route(threshold=True)
+    meter.route(threshold=True, sense=0 if meter.board.routing.rext else None)
     if _supply_amps(meter) - before < 0.5 * (1 - THRESHOLD_SHARE) * vdd / meter.board.wiring.pull_up_ohms:
         raise BenchError("The logic level does not drop to 0.7 × VDD. Check the threshold relay (B6) and its op-amp.")
     yield THRESHOLD_SHARE * vdd

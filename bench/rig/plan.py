@@ -63,14 +63,14 @@ class Planner:
             if row.waived:
                 raise _Obstacle(f"waived: {row.waived}")
             self._check_means(row)
-            self._check_temperature(row)
+            off_temperature = self._temperature_caveat(row)
             conditions, caveat = self._on_fixed_supply(row) if self.file.logic.fixed_vdd else self._on_supply(row)
             conditions, slower = self._with_clock(row, conditions)
             if problem := refusal(self.part, conditions, self.temperature):
                 raise _Obstacle(f"refused by the interlock: {problem}")
         except _Obstacle as obstacle:
             return Step(row, row, obstacle=str(obstacle))
-        return Step(row, replace(row, conditions=conditions), caveat or slower)
+        return Step(row, replace(row, conditions=conditions), caveat or off_temperature or slower)
 
     def _check_means(self, row: Row) -> None:
         file, method = self.file, row.method
@@ -85,12 +85,22 @@ class Planner:
         if self.chain > 1 and (row.test in _AT_FIRST_CHIPS_SDO or "SDO" in method.probes):
             raise _Obstacle("needs a single chip: in a chain, SDO is another chip's")
 
-    def _check_temperature(self, row: Row) -> None:
-        if row.conditions.temperature:
-            low, high = row.conditions.temperature
-            slack = TEMPERATURE_TOLERANCE if low == high else 0
-            if not low - slack <= self.temperature <= high + slack:
-                raise _Obstacle(f"needs the chip held at {low:g} °C (--temperature {low:g})")
+    def _is_at_temperature(self, conditions: Conditions) -> bool:
+        low, high = conditions.temperature or (-math.inf, math.inf)
+        slack = TEMPERATURE_TOLERANCE if low == high else 0
+        return low - slack <= self.temperature <= high + slack
+
+    def _temperature_caveat(self, row: Row) -> Caveat | None:
+        """A row is measured off its temperature only if no twin of it is at this one."""
+        if self._is_at_temperature(row.conditions) or not row.conditions.temperature:
+            return None
+        low, alike = row.conditions.temperature[0], replace(row.conditions, temperature=None)
+        twins = (each.conditions for each in self.part.rows_of(row.test))
+        if any(replace(each, temperature=None) == alike and self._is_at_temperature(each) for each in twins):
+            raise _Obstacle(f"needs the chip held at {low:g} °C (--temperature {low:g})")
+        # Leakage only grows with heat.
+        milder = row.test == "output_leakage" and self.temperature < low
+        return Caveat(f"at {self.temperature:g} °C, off the row's temperature", milder)
 
     def _on_fixed_supply(self, row: Row) -> tuple[Conditions, Caveat | None]:
         asked, board, vdd = row.conditions, self.file.breadboard, self.file.logic.fixed_vdd

@@ -13,6 +13,10 @@ OUTPUT_RAILS = (MEASURED, FIXED)
 RISE_SECONDS, FALL_SECONDS = 0.05, 0.2
 # An unloaded rail can take seconds to charge at a trickle, or to bleed off.
 _PATIENCE = 10.0
+# A supply's own meter may show the same stale value for a while.
+_STALL_SECONDS = 1.5
+# Less than the headroom that is kept under an absolute maximum.
+_MOST_OVERSHOOT = 0.08
 _OFF_VOLTS = 0.3
 _NAMES = {VDD: "VDD (CH1)", MEASURED: "the measured output (CH2)", FIXED: "the other outputs (CH3)"}
 
@@ -46,18 +50,18 @@ class Rails:
 
     def confirm(self, rails: Sequence[int]) -> None:
         """Wait while a rail is still on its way. One that has stopped short is the chip's doing, or the supply's."""
-        deadline, before = self._clock.now() + _PATIENCE, dict.fromkeys(rails, math.inf)
+        began = self._clock.now()
+        closest = dict.fromkeys(rails, (math.inf, began))  # the least miss so far, and when
         while True:
             self.seen |= self.supply.measure(rails)
-            misses = {rail: abs(self.seen[rail].volts - self.levels[rail].volts) for rail in rails}
-            astray = [rail for rail in rails if misses[rail] > 0.03 + 0.005 * self.levels[rail].volts]
-            astray = [rail for rail in astray if not self._is_lifted(rail)]
+            now, astray = self._clock.now(), [rail for rail in rails if self._is_astray(rail)]
             if not astray:
                 return
             for rail in astray:
-                if misses[rail] > before[rail] - 0.01 or self._clock.now() > deadline:
+                if (miss := abs(self.seen[rail].volts - self.levels[rail].volts)) < closest[rail][0] - 0.01:
+                    closest[rail] = miss, now
+                if now > min(closest[rail][1] + _STALL_SECONDS, began + _PATIENCE):
                     raise self._missed(rail)
-            before = misses
             self._clock.sleep(2 * RISE_SECONDS)
 
     def switch_off(self, rails: Sequence[int]) -> None:
@@ -71,10 +75,13 @@ class Rails:
                 raise BenchError(f"A rail stays at {show(volts, 'V')} after it was switched off. Check the supply.")
             self._clock.sleep(RISE_SECONDS)
 
-    def _is_lifted(self, rail: int) -> bool:
-        """A chip with bridged outputs lifts one output rail to the other. That is for its tests to find."""
-        highest = max((self.levels[each].volts for each in OUTPUT_RAILS if each in self.levels), default=0.0)
-        return rail in OUTPUT_RAILS and self.levels[rail].volts < self.seen[rail].volts <= highest + 0.01
+    def _is_astray(self, rail: int) -> bool:
+        wanted, seen = self.levels[rail].volts, self.seen[rail].volts
+        # A chip with bridged outputs lifts one output rail to the other. That is for its tests to find.
+        highest = max(
+            self.levels[each].volts for each in (OUTPUT_RAILS if rail != VDD else [VDD]) if each in self.levels
+        )
+        return not wanted - 0.03 - 0.005 * wanted <= seen <= highest + min(0.03 + 0.005 * wanted, _MOST_OVERSHOOT)
 
     def _missed(self, rail: int) -> Exception:
         wanted, seen = self.levels[rail], self.seen[rail]

@@ -120,18 +120,16 @@ class RelayBoard:
         if before < 2 * _DEAD_VOLTS or self.sense_volts().value > _DEAD_VOLTS:
             raise BenchError("SENSE does not fall to 0 V when K_LEAK moves. Check K_LEAK and K0.")
 
-    def prove_leakage_path(self, blank: Action, volts: float) -> None:
-        """A dead path reads 0 nA and would pass any chip, so it must first read a known current."""
-        self.route(blank, sense=None)
-        without = self.leakage_amps(QUIET)
+    def prove_leakage_path(self, blank: Action, volts: float, without: Reading, conversion: Conversion) -> None:
+        """A dead path reads 0 nA and would pass any chip, so a known current must add to the last reading."""
         self.route(blank, test_resistor=True)
-        loaded = self.leakage_amps(QUIET)
+        loaded = self.leakage_amps(conversion)
         self.route(blank, test_resistor=False)
         seen, known = loaded.value - without.value, volts / self.wiring.test_resistor_ohms
         if abs(seen - known) > 0.05 * known + loaded.uncertainty + without.uncertainty:
             raise BenchError(
                 f"The leakage path reads {show(seen, 'A', 3)} for a known {show(known, 'A', 3)}. "
-                "Check the 1 kΩ shunt, K_LEAK and the test resistor's relay."
+                "Check CH2, the 1 kΩ shunt, K_LEAK and the test resistor's relay."
             )
 
     def _amps(self, meter: Ina228, sample: Sample, ohms: float) -> Reading:

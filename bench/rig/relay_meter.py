@@ -35,7 +35,6 @@ class RelayMeter(Meter):
         self.board, self.rails, self.chip, self._part = board, rails, chip, chip.part
         self.reached = {}
         self.proven_channels: set[int] = set()
-        self._proven_rext: set[float | None] = set()
         self._vdd = self._vout = self._vfix = 0.0
         self._held: tuple[float, float | None] | None = None
         self._first_levels: dict[int, Level] = {}
@@ -69,7 +68,8 @@ class RelayMeter(Meter):
         self.rails.set(levels)
         if not self._first_levels:
             self._first_levels, self._first_volts = levels, (self._vout, self._vfix)
-            self._prove_idle()
+            self.board.prove_sense_idle(self.chip.blank)
+            self._release_rext()
 
     def return_to_low_voltage(self) -> None:
         """Both rails are seen to fall before K_LEAK is released or a limit raised."""
@@ -210,32 +210,30 @@ class RelayMeter(Meter):
         raise BenchError(f"VDD is {show(sample.bus, 'V')} at the chip, for {show(self._vdd, 'V')}. Check CH1's leads.")
 
     def _first_channel_amps(self) -> float:
+        """What OUT0 sinks because it is on: a short or a leak is the chip's, and is left to its tests."""
         self.watch(0)
         self.chip.light([0])
         amps = self.glow().amps
         self.chip.blank()
-        return amps - self.glow().amps
+        return amps - self.glow().amps if amps > _NO_CURRENT and self.board.routing.rext is None else amps
 
-    def _prove_idle(self) -> None:
-        self.board.prove_sense_idle(self.chip.blank)
-        # A closed R_ext relay would add its current to every other's.
+    def _release_rext(self) -> None:
+        """A relay that stays closed would add its current to the next one's."""
+        self.route(rext=None)
         if self._part.facts.current and (amps := self._first_channel_amps()) > _NO_CURRENT:
             raise BenchError(f"OUT0 sinks {show(amps, 'A', 3)} with no R_ext connected. Replace the stuck R_ext relay.")
 
     def _connect(self, rext: float | None) -> None:
         """No current may be a dead chip or a stuck relay. A second resistor tells which."""
-        self.route(rext=rext)
-        if rext is None or rext in self._proven_rext:
+        if rext == self.board.routing.rext:
             return
-        if self._first_channel_amps() < _NO_CURRENT:
-            safe = [
-                each
-                for each in self.board.wiring.rext_ohms
-                if self._expected(each) < self._part.facts.absolute_maximum.output_amps
-            ]
-            witness = max((each for each in safe if each != rext), default=None)
-            self.route(rext=witness)
+        if self.board.routing.rext:
+            self._release_rext()
+        self.route(rext=rext)
+        if rext and self._first_channel_amps() < _NO_CURRENT:
+            most = self._part.facts.absolute_maximum.output_amps
+            others = (each for each in self.board.wiring.rext_ohms if each != rext and self._expected(each) < most)
+            self.route(rext=max(others, default=None))
             if self._first_channel_amps() > _NO_CURRENT:
                 raise BenchError(f"The chip works with another R_ext, but not {show(rext, 'ohm')}. Replace that relay.")
             self.route(rext=rext)
-        self._proven_rext.add(rext)

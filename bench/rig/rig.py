@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from bench.errors import BenchError, CannotMeasure, ChipFault, InterlockError
+from bench.errors import CannotMeasure, ChipFault, InterlockError
 from bench.ftdi.link import Action
 from bench.instruments.ina228 import conversion_for
 from bench.instruments.supply import Level
@@ -18,7 +18,7 @@ from bench.parts.part import Part
 from bench.parts.rows import Row
 from bench.parts.shift import ShiftDriver
 from bench.results.reading import Finding, Reading
-from bench.rig import pin_levels
+from bench.rig import pin_levels, suspicion
 from bench.rig.breadboard_meter import BreadboardMeter
 from bench.rig.calibration import Calibration, State
 from bench.rig.duty import measure_duties
@@ -35,7 +35,6 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 _NEED_BASELINES = ("output_leakage", "supply_current", "streaming_supply_current")
-_EMPTY_SOCKET_AMPS = 0.25e-3
 # One chip's supply limit stays inside the range of the VDD shunt.
 _MOST_SUPPLY_AMPS = 0.075
 _TYPICAL_SHUNT_DROP = 0.02
@@ -97,6 +96,12 @@ class Rig:
 
     def settle(self) -> None:
         self._hardware.link.collect()
+
+    def doubt_the_bench(self, *, silent: bool) -> None:
+        """Raises BenchError if a failure may be the bench's doing. `silent` says that SDO gave no proper answer."""
+        suspicion.check_bench(self._hardware)
+        if silent and self._vdd:
+            suspicion.check_return_path(self._hardware, self.chip, self._vdd)
 
     def darken(self) -> None:
         if self._vdd:
@@ -248,28 +253,14 @@ class Rig:
         self._vdd = vdd
         if first:
             self.chip.power_up()
-            self._check_socket()
-
-    def _check_socket(self) -> None:
-        """Silence on SDO is not held against a chip that may not be there."""
-        rails = self._hardware.rails
-        if self._meter:
-            self._meter.apply(Conditions(self._vdd or 0, (0, 0)))
-            amps: float | None = self._meter.supply_current(math.inf).value
-        else:
-            amps = rails.seen[VDD].amps if rails else None
-        suspect = self._hardware.pins.read_sdo() if amps is None else amps < _EMPTY_SOCKET_AMPS
-        if suspect and not self.chip.identify().holds:
-            if amps is not None:
-                raise BenchError("The socket seems empty: it draws no current and SDO is silent. Seat a chip in it.")
-            if self._hardware.pins.read_sdo():
-                raise BenchError(
-                    "SDO never goes low: no chip is there, a wire is off, or the chip is dead. Check the wiring."
-                )
+            if self._meter:
+                self._meter.apply(Conditions(vdd, (vdd, vdd)))
+            suspicion.check_socket(hardware, self.chip, self._meter)
 
     def _require_identity(self) -> None:
         identity = self._remember("identity", self.chip.identify)
         if not identity.holds:
+            self.doubt_the_bench(silent=True)
             raise ChipFault("identity", identity.detail)
 
     def _noise(self, expected: float) -> float:

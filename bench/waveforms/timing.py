@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.errors import CannotMeasure
+from bench.errors import CannotMeasure, SpoiltMeasurement
 from bench.units import show
 from bench.waveforms.edges import Edge, Floats, Waveform
 
@@ -22,7 +22,9 @@ class Timing(NamedTuple):
 def check_usable(waveform: Waveform, limit: float) -> None:
     """For judging a time of about `limit`."""
     if waveform.clipped:
-        raise CannotMeasure(f"{waveform.name} is clipped on the scope's screen; check the probe and its attenuation")
+        raise SpoiltMeasurement(
+            f"{waveform.name} is clipped on the scope's screen; check the probe and its attenuation"
+        )
     if waveform.interval * LEAST_SAMPLES_IN_A_LIMIT > limit or waveform.own_rise_time > limit / 2:
         raise CannotMeasure(f"needs a faster scope to judge {show(limit, 's')}: {_speed(waveform)}")
 

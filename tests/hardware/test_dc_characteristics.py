@@ -66,6 +66,17 @@ def test_sdo_holds_its_level_under_load(row, rig, check):
 def test_inputs_take_the_lowest_high_level(row, chip, rig, check):
     with rig.conditions(row), rig.lowered_logic() as volts:
         finding = chip.passes_data(row.conditions.clock)
+        if row.conditions.rext and finding.holds:
+            # Data proves CLK and SDI. The latch and blanking pins show only at an output.
+            chip.send(bytes(2 * chip.chain - 1) + b"\1", row.conditions.clock)
+            chip.set_latch(True)
+            chip.set_latch(False)
+            chip.enable()
+            latched = rig.glow()
+            chip.blank()
+            blanked = rig.glow()
+            detail = f"{finding.detail}; OUT0 was {latched} when latched, and {blanked} when blanked"
+            finding = replace(finding, holds=latched.lit and blanked.dark, detail=detail)
         check(row, replace(finding, conditions={**finding.conditions, "vih": volts}))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from bench import Finding
-from bench.errors import CannotMeasure
+from bench.errors import SpoiltMeasurement
 from bench.parts.easyset import BYTE_ORDERS, FULL_ON, WRITE_COMMAND
 from bench.parts.easyset_frames import Timing
 
@@ -31,7 +31,7 @@ def survey(chip, rig):
 def test_outputs_are_off_at_power_on(row, chip, rig, check):
     with rig.conditions(row):
         if not chip.untouched:
-            raise CannotMeasure("the chip had already been written to")
+            raise SpoiltMeasurement("the chip had already been written to")
         for channel, glow in enumerate(rig.survey(lambda _: rig.glow())):
             check(row, Finding(glow.dark, f"{glow} before any data", channel))
 

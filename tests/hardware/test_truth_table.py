@@ -9,6 +9,7 @@ from bench import Finding
 
 class Output(NamedTuple):
     own_bit: object
+    held: object
     blanked: object
     no_bit: object
     other_bits: object
@@ -18,14 +19,16 @@ def survey(chip, rig):
     def look(channel):
         chip.light([channel])
         own_bit = rig.glow()
+        chip.shift(0)
+        held = rig.glow()
         chip.blank()
         blanked = rig.glow()
         chip.light([])
         no_bit = rig.glow()
         if rig.outputs_are_tied:
-            return Output(own_bit, blanked, no_bit, None)
+            return Output(own_bit, held, blanked, no_bit, None)
         chip.light(set(chip.channels) - {channel})
-        return Output(own_bit, blanked, no_bit, rig.glow())
+        return Output(own_bit, held, blanked, no_bit, rig.glow())
 
     return enumerate(rig.once("truth table", lambda: rig.survey(look)))
 
@@ -56,15 +59,13 @@ def test_blanking_turns_each_output_off(row, chip, rig, check):
 @pytest.mark.datasheet("latch_hold", protocol="shift")
 def test_outputs_hold_while_data_shifts(row, chip, rig, check):
     with rig.conditions(row):
+        for channel, seen in survey(chip, rig):
+            check(row, Finding(seen.held.lit, f"{seen.held} after a 0 was shifted under its latched 1", channel))
         rig.watch(0)
-        chip.light([0])
-        chip.shift(0)
-        was_on = rig.glow()
         chip.light([])
         chip.shift(1)
-        was_off = rig.glow()
-        detail = f"after new data without a latch, OUT0 was {was_on} where it had been on, and {was_off} where off"
-        check(row, Finding(was_on.lit and was_off.dark, detail))
+        glow = rig.glow()
+        check(row, Finding(glow.dark, f"OUT0 is {glow} after a 1 was shifted under its latched 0"))
 
 
 @pytest.mark.datasheet("latch_mode")

@@ -133,12 +133,8 @@ class Mpsse:
         pin = TMS if opcode & op.WRITE_TMS else DATA_OUT if opcode & op.WRITE_DO else 0
         reads, lsb_first = opcode & op.READ_DI, opcode & op.LSB_FIRST
         positions = (range(8) if lsb_first else range(7, -1, -1))[:bits]
-        # EasySet frames are mostly zeros, under a clock that goes nowhere.
-        skips_zeros = pin == DATA_OUT and not (reads or self._three_phase or self._low.hears_clock())
         for byte in data:
-            if skips_zeros and not (byte or self._value & DATA_OUT):
-                self.time += 2 * half_period * len(positions) + 2 * tick
-                continue
+            clock_is_heard = not self._low.absorbs_clocks(self.time + half_period, 2 * half_period, len(positions))
             time, received = self.time, 0
             for position in positions:
                 level = byte >> position & 1
@@ -149,7 +145,8 @@ class Mpsse:
                     if reads and leading == reads_on_leading_edge:
                         bit = self._sample(time)
                         received = received >> 1 | bit << 7 if lsb_first else received << 1 | bit
-                    self._drive(time, self._value ^ CLOCK)
+                    if clock_is_heard:
+                        self._drive(time, self._value ^ CLOCK)
                     if pin and leading and writes_on_leading_edge:
                         self._put(time, pin, level)
                 if self._three_phase:

@@ -19,8 +19,8 @@ class PinByte(Protocol):
 class SerialPins(PinByte, Protocol):
     """The low byte, which carries the shifts."""
 
-    def hears_clock(self) -> bool:
-        """Whether anything would notice the edges of the clock pin."""
+    def absorbs_clocks(self, first: float, period: float, count: int) -> bool:
+        """Take these clock pulses in bulk, unless something needs their edges one by one."""
 
 
 class Unconnected:
@@ -39,5 +39,5 @@ class Unconnected:
     def reset(self, time: float, high: int) -> None:
         self.drive(time, 0, high)
 
-    def hears_clock(self) -> bool:
+    def absorbs_clocks(self, first: float, period: float, count: int) -> bool:
         return False

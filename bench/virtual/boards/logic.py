@@ -39,6 +39,7 @@ class LogicPath:
         self._before_edge, self._after_control_edge = before_edge, after_control_edge
         self._driven = self._adapter_levels = 0
         self._rising_edges: list[float] = []
+        self._unheard_clocks: list[float] = []
 
     def drive(self, time: float, low: int, high: int) -> None:
         self._driven = low | high
@@ -52,9 +53,13 @@ class LogicPath:
         self._driven = high
         self._apply_clock_last(time, PULLED_UP | high)
 
-    def hears_clock(self) -> bool:
-        """A TLC59731 has no clock pin, but a level shifter or a recording still sees the edges."""
-        return self._has_shifters or self._recorder is not None or (self.chain is not None and self.chain.channels > 3)
+    def absorbs_clocks(self, first: float, period: float, count: int) -> bool:
+        """An empty socket and a TLC59731 have no clock pin, though the level shifter still draws current."""
+        if self._recorder or (self.chain and self.chain.channels > 3):
+            return False
+        if self.shifters_enabled:
+            self._unheard_clocks += [first + index * period for index in range(count)]
+        return True
 
     def read(self, time: float) -> int:
         if self._driven & SDO:
@@ -68,13 +73,16 @@ class LogicPath:
     def connect(self, time: float, chain: Chain | None) -> None:
         self.chain = chain
         self._rising_edges.clear()
+        self._unheard_clocks.clear()
         self.last_edge = max(time, self.last_edge)
         if chain:
             for bit, pin in INPUTS.items():
                 chain.drive(self.last_edge, pin, bool(self.levels & bit))
 
     def rising_edges(self, begin: float, end: float) -> int:
-        return bisect_left(self._rising_edges, end) - bisect_left(self._rising_edges, begin)
+        return sum(
+            bisect_left(times, end) - bisect_left(times, begin) for times in (self._rising_edges, self._unheard_clocks)
+        )
 
     def _apply_clock_last(self, time: float, levels: int) -> None:
         self._apply(time, levels & ~CLK | self._adapter_levels & CLK)

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import usb.core
 
+from bench.ftdi.adapter import find_adapter
 from bench.plugin.device_run import Device
 from bench.results.archive import read_record, run_folders
 from bench.rig.hardware import SWITCH_OFF_BY_HAND
@@ -39,7 +40,7 @@ def test_a_signal_and_a_second_one_leave_the_bench_safe_and_the_record_true(name
     out, err = process.communicate("go on\n")
     record, report, log = left_behind()
     assert (process.returncode, err) == (2, "safe: True True []\n")
-    assert (record.verdict, outcomes(record, "v_ol.vdd3"), outcomes(record, "v_ol.vdd5.5")) == (
+    assert (record.verdict, outcomes(record, "i_ol.vdd3"), outcomes(record, "v_ol.vdd5.5")) == (
         "incomplete",
         {"pass"},
         {"not_measured"},
@@ -72,6 +73,7 @@ class Saboteur(Run):
     def pytest_collection_modifyitems(self, items):
         super().pytest_collection_modifyitems(items)
         del items[1:]
+        self.pytest_session = items[0].session
 
     def devices(self, settings):
         yield Device("takes the baselines")
@@ -86,11 +88,14 @@ class Saboteur(Run):
             self.virtual.before_transfer = None
             self.virtual.replug()
             if self.kind == "loss":
+                self.session.hardware.link.adapter = find_adapter(self.virtual.usb_backend, "FT232H", 1, None)
                 self.session.hardware.open()
 
     def finished(self, record, folder):
         super().finished(record, folder)
+        # A real run ends at a signal. This one goes on, so it tidies up as pytest would at its end.
         self.session._signals.received = None
+        self.pytest_session._setupstate.teardown_exact(None)
 
     def strike(self, link):
         self.count += 1
@@ -110,7 +115,7 @@ def test_a_fault_at_every_transfer_of_a_short_run(tmp_path, monkeypatch, kind, s
     monkeypatch.setattr("bench.plugin.session.HardwareSession._file", lambda *_: None)
     monkeypatch.setattr("bench.plugin.session.file_run", lambda *_: None)
     run = Saboteur(kind, shard).start(tmp_path, "--sim", "--part=tlc59731")
-    assert len(run.states) > 150 / SHARDS
+    assert len(run.states) > 150 / SHARDS, reasons(run.records[-1], "error")
     assert run.virtual.violations == []
     for record, link, safe in run.states:
         assert reasons(record, "fail") == ""

@@ -1,13 +1,16 @@
 import pytest
 
 from bench.errors import InputError, InterlockError
+from bench.ftdi.i2c import I2cDevice
 from bench.parts.conditions import parse_conditions
 from bench.parts.part import BUILT_IN, load_part
+from bench.plugin.device_run import Device
 from bench.rig.benchfile import load_bench_file
 from bench.rig.hands_on import with_rig
+from bench.rig.hardware import SWITCH_OFF_BY_HAND
 from bench.rig.interlocks import refusal
 from bench.virtual import FAULTS
-from tests.software.support import edited_bench, outcomes, reasons, virtual_hardware
+from tests.software.support import Run, edited_bench, outcomes, reasons, virtual_hardware
 
 CAUSES = {
     "empty_socket": "socket seems empty",
@@ -59,6 +62,61 @@ def test_a_bench_fault_is_named_and_no_chip_is_blamed(simulate, fault):
     assert (run.status, run.record.verdict, reasons(run.record, "fail")) == (1, "incomplete", "")
     assert CAUSES[fault] in reasons(run.record, "error")
     assert (run.virtual.violations, run.virtual.is_safe()) == ([], True)
+
+
+def trip_measured_rail(hardware):
+    hardware.rails.supply.switch_off([2])
+    hardware.clock.sleep(0.3)
+
+
+def reset_control_expander(hardware):
+    I2cDevice(hardware.link, 0x21, "expander").write(0x14, bytes(2))
+    hardware.link.wait(0.01)
+
+
+@pytest.mark.parametrize(
+    ("before", "mishap", "defect"),
+    [
+        ("i_leak.vdd5.5", trip_measured_rail, "leakage"),
+        ("latch_mode.vdd3", trip_measured_rail, None),
+        ("latch_mode.vdd3", reset_control_expander, None),
+    ],
+)
+def test_a_fault_in_mid_run_neither_passes_nor_fails_the_row(tmp_path, before, mishap, defect):
+    class Unlucky(Run):
+        def pytest_runtest_call(self, item):
+            if before in item.name:
+                mishap(self.session.hardware)
+
+    only = ("output_leakage",) if defect else ("latch_mode", "latch_hold")
+    run = Unlucky([Device("SN1", 0, defect)], only).start(tmp_path, "--sim", "--part=tlc5925", "--keep-going")
+    assert run.record.verdict == "incomplete"
+    assert outcomes(run.record, before) == {"error"}
+
+
+def test_a_supply_that_cannot_be_reached_is_said_loudly_and_k_leak_is_left_alone(tmp_path):
+    class Unplugged(Run):
+        def devices(self, settings):
+            self.virtual.unplug("supply")
+            return super().devices(settings)
+
+    run = Unplugged().start(tmp_path, "--sim", "--part=tlc5925", "--fault=left_dirty")
+    assert (SWITCH_OFF_BY_HAND in run.record.warnings[0], run.virtual.violations) == (True, [])
+
+
+@pytest.mark.parametrize(
+    ("bench", "level", "cause"), [("reference", 0, "wire to AD2"), ("breadboard", 1, "never goes low")]
+)
+def test_a_broken_way_back_from_sdo_is_the_benchs_fault(simulate, monkeypatch, bench, level, cause):
+    monkeypatch.setattr("bench.virtual.boards.logic.LogicPath.read", lambda *_: 0xFF * level)
+    assert cause in reasons(simulate("tlc5925", f"--bench={bench}").record, "error")
+
+
+def test_a_clipped_capture_is_not_measured_and_no_pass(simulate, monkeypatch):
+    monkeypatch.setattr("bench.instruments.scope._round_up", lambda value: value / 4 if value > 0.01 else value)
+    record = simulate("tlc5925", "--bench=switching").record
+    assert (record.verdict, outcomes(record, "t_plh1.vdd3")) == ("incomplete", {"not_measured"})
+    assert "clipped" in record.reasons[0]
 
 
 def test_every_fault_is_tried_somewhere():
@@ -121,6 +179,8 @@ def test_a_pulse_that_the_adapter_cannot_make_gives_info(simulate):
 def test_temperature_chooses_the_rows(simulate):
     record = simulate("tlc5925", "--temperature=125", only=("output_leakage",)).record
     assert (outcomes(record, "i_leak_hot.vdd3"), outcomes(record, "i_leak.vdd3")) == ({"pass"}, {"not_measured"})
+    cold = simulate("tlc5925", "--temperature=10", "--keep-going", defects=["leakage"], only=("output_leakage",)).record
+    assert outcomes(cold, "i_leak.vdd3") == {"info", "fail"}
 
 
 @pytest.mark.parametrize(
