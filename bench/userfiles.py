@@ -154,7 +154,11 @@ def _rows_under(path: Path, lines: list[list[str]], index: int, header: list[str
     decimal_comma = delimiter == ";" or any(sure_comma.fullmatch(cell) for line in body for cell in line)
     rows = []
     for number, line in enumerate(body, index + 2):
-        if not any(line) or line[0].startswith("#") or [cell.lower() for cell in line] == header:
+        if (
+            not any(line)
+            or (line[0].startswith("#") and not any(line[1:]))
+            or [cell.lower() for cell in line] == header
+        ):
             continue
         row = TableRow(path, number, dict(zip(header, line, strict=False)), decimal_comma)
         if any(line[len(header) :]):

@@ -59,7 +59,7 @@ def capture(
         common.print_table(["Channel", "Rising", "Falling", "Rise time", "Fall time", "Period"], cells)
         if decoded:
             _print_traffic(decoded)
-    raise typer.Exit(int(bool(decoded and any(each["certain"] for each in decoded.violations))))
+    raise typer.Exit(int(bool(decoded and (not decoded.frames or any(each["certain"] for each in decoded.violations)))))
 
 
 def _lit(frame: dict[str, Any]) -> str:
@@ -89,5 +89,9 @@ def _print_traffic(decoded: "Traffic") -> None:
             doubt = "" if case["certain"] else " (within the capture's resolution)"
             value, limit = (show(case[name], each["unit"], 3) for name in ("value", kind))
             print(f"  at {show(case['time_s'], 's', 6)}: {value}; the {kind}imum is {limit}{doubt}")
-    if not decoded.violations:
+    if decoded.idle_pins:
+        print(f"No edges on {', '.join(decoded.idle_pins)}.")
+    if not frames:
+        print("Nothing was decoded. Check --pins, and that the capture holds a whole frame with its latch.")
+    elif not decoded.violations:
         print(f"No timing row of the {decoded.part.name} is violated at {decoded.vdd:g} V.")

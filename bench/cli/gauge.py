@@ -8,6 +8,7 @@ import typer
 
 from bench.cli import common
 from bench.errors import InputError
+from bench.units import SCALED_UNITS
 
 
 def gauge(
@@ -31,7 +32,11 @@ def gauge(
     """Gauge R&R by ANOVA, from repeated runs in the archive or from a CSV."""
     from bench.reporting.gauge import studies_of_archive, study_of_file
 
-    width, simulated = common.quantity("--tolerance", tolerance, ""), False
+    # The readings are in SI units, so any unit will do to carry a prefix.
+    unit = next((each for each in ("%/V", "%", *SCALED_UNITS) if (tolerance or "").endswith(each)), "")
+    width, simulated = common.quantity("--tolerance", tolerance, unit), False
+    if width and not (file or check):
+        raise InputError("--tolerance is one row's. Add --check ID.")
     if width is not None and width <= 0:
         raise InputError("--tolerance is the width between the limits. Give a number above zero.")
     if file:
@@ -41,6 +46,11 @@ def gauge(
         studies, simulated = list(studies_of_archive(selection, by, check, width)), bool(selection.simulated)
         for problem in selection.damaged:
             print(f"Left out: {problem}", file=sys.stderr)
+    if most := max(each.readings_left_out for each in studies):
+        print(
+            f"Left out to balance the study: up to {most} readings, which not every appraiser took of every part.",
+            file=sys.stderr,
+        )
     if as_json:
         print(json.dumps({"simulated": simulated, "studies": [asdict(each) for each in studies]}, indent=1))
         return

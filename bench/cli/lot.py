@@ -32,6 +32,8 @@ def lot(
     finally:
         for problem in selection.damaged:
             print(f"Left out: {problem}", file=sys.stderr)
+    for warning in summary["warnings"]:
+        print(f"Warning: {warning}", file=sys.stderr)
     first, final = (
         "unknown" if summary[name] is None else f"{summary[name]:.1%}" for name in ("first_pass_yield", "final_yield")
     )

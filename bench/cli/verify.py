@@ -15,15 +15,14 @@ def verify(
 ) -> None:
     """Find files in the archive that were edited, lost or damaged."""
     from bench.reporting.filing import problems_of, rebuild_report
-    from bench.reporting.index import Index
+    from bench.reporting.index import INDEX, Index
     from bench.results.archive import REPORT, run_folders
 
     archive = common.settings_of(context).reports
     folders, index = list(run_folders(archive)), Index(archive)
-    lost = [f"{folder} is in index.html, but is missing." for folder in index.listed() if not folder.is_dir()]
-    if not folders and not lost:
+    if not folders and not (archive / INDEX).is_file():
         raise InputError(f"{archive} holds no runs. Name the archive with --reports.")
-    wrong = len(lost)
+    wrong, runs = [], {}
     for folder in folders:
         record, problems = problems_of(folder)
         if (
@@ -34,14 +33,18 @@ def verify(
         ):
             print(f"Rebuilt {folder / REPORT}")
             _, problems = problems_of(folder)
-        if record and not record.finished and not problems:
+        if record and record.finished:
+            runs[folder] = record.serial, record.verdict.upper()
+        elif record and not problems:
             print(f"{folder} never finished, so it has no checksums.")
-        wrong += len(problems)
-        for problem in problems:
-            print(problem)
-    for problem in lost:
+        wrong += problems
+    # A first run that was killed never got as far as an index.
+    in_index = index.problems(runs) if runs or (archive / INDEX).is_file() else []
+    for problem in wrong + in_index:
         print(problem)
     if rebuild:
         index.refresh(from_scratch=True)
-    print(f"{len(folders)} runs checked: {f'{wrong} problems' if wrong else 'all intact'}.")
-    raise typer.Exit(int(bool(wrong)))
+        print(f"Rebuilt {archive / INDEX}")
+    count = len(wrong) + len(in_index) * (not rebuild)
+    print(f"{len(folders)} runs checked: {f'{count} problems' if count else 'all intact'}.")
+    raise typer.Exit(int(bool(count)))

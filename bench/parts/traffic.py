@@ -22,6 +22,7 @@ PIN_NAMES = {
 }
 MOST_LISTED = 1000
 _ROUNDING = 1e-6
+_SCOPE_ERROR = 0.05
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Traffic:
     vdd: float
     frames: list[dict[str, Any]] = field(default_factory=list)
     violations: list[dict[str, Any]] = field(default_factory=list)
+    idle_pins: list[str] = field(default_factory=list)
 
     def judge(
         self, test: str, times: Floats, values: Floats, doubt: float | Floats, cycles: float | Floats = 0.0
@@ -88,6 +90,8 @@ def map_pins(part: Part, waveforms: Sequence[Waveform], pin_map: str | None) -> 
         raise InputError(
             f"Say which channel is which pin: --pins {example}. There are {', '.join(each.name for each in waveforms)}."
         )
+    if len({id(each) for each in pins.values()}) < len(pins):
+        raise InputError("--pins gives one channel to two pins. Give each pin its own.")
     return pins
 
 
@@ -112,7 +116,15 @@ def _until_next(starts: Floats, ends: Floats, side: Any = "left") -> tuple[Float
 
 
 def decode(part: Part, pins: Mapping[str, Waveform], vdd: float, chain: int) -> Traffic:
-    traffic = Traffic(part, vdd)
+    for row in part.rows_of("supply_voltage"):
+        if not (row.limits()[0] or 0) <= vdd <= (row.limits()[2] or vdd):
+            raise InputError(f"--vdd {vdd:g} is outside the {part.name}'s supply range. Correct it.")
+    traffic = Traffic(part, vdd, idle_pins=[pin for pin, waveform in pins.items() if not len(waveform.edges)])
+    for row in part.rows_at("input_high", vdd)[:1]:
+        for pin, waveform in pins.items():
+            if not waveform.digital and len(rises := _edges(waveform, True)):
+                high, least = np.array([waveform.levels.high]), row.limits({"vdd": vdd})[0]
+                traffic.compare(row.id, f"{row.symbol} at {pin}", "V", rises, high, _SCOPE_ERROR * high, least, None)
     if part.facts.protocol == "easyset":
         _decode_easyset(traffic, pins["SDI"])
     else:

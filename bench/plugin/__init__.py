@@ -7,7 +7,7 @@ import pytest
 
 from bench.errors import InputError
 from bench.options import OPTIONS, flag
-from bench.plugin.selection import asks_for_hardware
+from bench.plugin.selection import asks_for_hardware, drives_the_bench
 
 if TYPE_CHECKING:
     from bench.parts.driver import Driver
@@ -54,7 +54,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
     for item in items:
-        if item.get_closest_marker("datasheet") or item.get_closest_marker("limit"):
+        if drives_the_bench(item):
             item.add_marker("hardware")
     if _SESSION not in config.stash and (hardware := [item for item in items if item.get_closest_marker("hardware")]):
         config.hook.pytest_deselected(items=hardware)

@@ -23,7 +23,7 @@ def new_check(
     result: Reading | Finding | None = None,
     reached: Mapping[str, float] | None = None,
 ) -> Check:
-    conditions = {**(reached or {}), **(result.conditions if result else {})}
+    conditions = {**(reached or {}), **({} if result is None else result.conditions)}
     low, typical, high = row.limits(conditions)
     reading = result if isinstance(result, Reading) else None
     return Check(
@@ -31,7 +31,7 @@ def new_check(
         symbol=row.symbol,
         table=row.table,
         conditions={name: _rounded(value) for name, value in conditions.items()},
-        channel=result.channel if result else None,
+        channel=None if result is None else result.channel,
         value=_rounded(reading.value) if reading else None,
         uncertainty=_rounded(reading.uncertainty) if reading else None,
         min=low,
@@ -78,7 +78,7 @@ def judged_check(row: Row, result: Reading | Finding, reached: Mapping[str, floa
         if row.test == "duty" and check.typ and (check.min or 0) <= result.uncertainty:
             caveat = Caveat("this code is too small to tell from off", milder=True)
     else:
-        raise TypeError(f"check takes Readings or Findings, not {type(result).__name__}")
+        raise TypeError(f"check takes bench.Reading(value, uncertainty) or bench.Finding(holds), not {result!r}")
     if caveat and not (caveat.milder and check.outcome == "fail"):
         check.outcome, check.reason = (
             "info",

@@ -91,7 +91,7 @@ class DeviceRun:
 
     def check(self, row: Row, results: Result | Iterable[Result]) -> None:
         step = self._steps[row.id]
-        for result in [results] if isinstance(results, Reading | Finding) else results:
+        for result in results if isinstance(results, Iterable) else [results]:
             self.add(judged_check(step.row, result, self.rig.reached, step.caveat))
             if isinstance(result, Reading) and result.trace:
                 self._traces[row.id] = result.trace.model_copy(update={"id": row.id})
@@ -161,7 +161,8 @@ class DeviceRun:
             self._reasons.append(f"{len(missing)} planned rows were not run: {why}.")
         record.coverage = coverage(entries, checks)
         if not (record.coverage.limits_measured or record.coverage.functions_tested or self._reasons or self._guards):
-            self._reasons.append("No check was judged.")
+            obstacle = next((step.obstacle for step in self._steps.values() if step.obstacle), None)
+            self._reasons.append("No check was judged." + f" The first row {obstacle}." * bool(obstacle))
         if record.chain > 1 and (self._hardware.rails or self._hardware.converter):
             record.notes.append(
                 f"Outputs and supply current are those of chip 1 of {record.chain}, the nearest to the adapter."

@@ -42,3 +42,7 @@ def ignored(path: Path) -> bool | None:
         return False
     environment = next((parent for parent in SUITE.parents if (parent / "pyvenv.cfg").is_file()), None)
     return True if environment and path.is_relative_to(environment) and not path.is_relative_to(SUITE) else None
+
+
+def drives_the_bench(item: pytest.Item) -> bool:
+    return any(item.get_closest_marker(name) for name in ("hardware", "datasheet", "limit"))

@@ -107,6 +107,11 @@ class HardwareSession:
                     item.stash[_STEP] = self._declare(own_rows.implied_row(self._part, item))
                 except InputError as error:
                     raise pytest.UsageError(str(error)) from None
+            elif "rig" in (used := getattr(item, "fixturenames", ())) or {"row", "check"} <= set(used):
+                raise pytest.UsageError(
+                    f"{item.name} uses the bench, but would not run. Add @pytest.mark.hardware to it."
+                )
+        self._config.hook.pytest_deselected(items=[item for item in items if not selection.drives_the_bench(item)])
         items[:] = [item for item in items if _STEP in item.stash]
         yield
         places = {step.row.id: place for place, step in enumerate(running_order(list(self._steps.values())))}

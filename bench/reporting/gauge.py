@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +26,7 @@ class Study:
     parts: int
     appraisers: int
     trials: int
+    readings_left_out: int
     repeatability: float
     appraiser: float
     interaction: float
@@ -37,22 +38,25 @@ class Study:
 
 
 def _balanced(name: str, trials: Iterable[Trial]) -> "np.typing.NDArray[np.float64]":
-    """Parts by appraisers by trials. Where some were measured more often, their first trials count."""
+    """Parts by appraisers by trials. An appraiser who lacks a part is left out, and so are extra trials."""
     cells = defaultdict(list)
     for part, appraiser, value in trials:
         cells[part, appraiser].append(value)
     parts, appraisers = (list(dict.fromkeys(cell[side] for cell in cells)) for side in (0, 1))
     if len(parts) < 2:
         raise InputError(f"{name}: a gauge study needs two parts or more, and there are {len(parts)}. Measure more.")
-    part, appraiser = min(((p, a) for p in parts for a in appraisers), key=lambda cell: len(cells[cell]))
-    if (count := len(cells[part, appraiser])) < 2:
+    short = {a: p for a in appraisers for p in parts if len(cells[p, a]) < 2}
+    if len(short) == len(appraisers):
+        appraiser, part = next(iter(short.items()))
         raise InputError(
-            f"{name}: part '{part}' has {count} trials by '{appraiser}'. Each must measure each part twice or more."
+            f"{name}: part '{part}' has too few trials by '{appraiser}'. Each must measure each part twice or more."
         )
+    appraisers = [each for each in appraisers if each not in short]
+    count = min(len(cells[p, a]) for p in parts for a in appraisers)
     return np.array([[cells[p, a][:count] for a in appraisers] for p in parts])
 
 
-def study(name: str, trials: Iterable[Trial], tolerance: float | None) -> Study:
+def study(name: str, trials: Sequence[Trial], tolerance: float | None) -> Study:
     values = _balanced(name, trials)
     parts, appraisers, repeats = values.shape
     values = values - values.mean()
@@ -81,6 +85,7 @@ def study(name: str, trials: Iterable[Trial], tolerance: float | None) -> Study:
         parts,
         appraisers,
         repeats,
+        len(trials) - values.size,
         repeatability=error_square,
         appraiser=appraiser,
         interaction=interaction,
@@ -94,7 +99,7 @@ def study(name: str, trials: Iterable[Trial], tolerance: float | None) -> Study:
 
 def study_of_file(path: Path, tolerance: float | None) -> Study:
     trials, numbered = [], set()
-    for line in read_table(path, ["part", "value"]):
+    for line in read_table(path, ["part", "value"], ["appraiser", "operator", "trial", "unit", "note"]):
         column = "operator" if "operator" in line.cells and "appraiser" not in line.cells else "appraiser"
         if empty := [name for name in ("part", column) if name in line.cells and not line[name]]:
             raise line.mistake(empty[0], "it is empty; fill in every row")

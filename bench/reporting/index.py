@@ -2,10 +2,12 @@
 
 import contextlib
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import quote, unquote
 
 from filelock import FileLock
+from markupsafe import escape
 
 from bench.errors import InputError
 from bench.reporting.pages import render
@@ -38,17 +40,29 @@ class Index:
             if listed:
                 self.refresh()
 
-    def listed(self) -> list[Path]:
-        return [self._archive / unquote(row[1]) for row in _ROW.finditer(self._text())]
+    def problems(self, runs: Mapping[Path, tuple[str, str]]) -> list[str]:
+        """Rows that disagree with these serials and verdicts, and runs that are gone. A merge may leave rows out."""
+        if not self._path.is_file():
+            return [f"{self._path} is missing."]
+        problems = []
+        for row in _ROW.finditer(self._text()):
+            folder = self._archive / unquote(row[1])
+            if not folder.is_dir():
+                problems.append(f"{folder} is in {INDEX}, but is missing.")
+            elif row[2] and not all(f">{escape(each)}<" in row[0] for each in runs.get(folder, ())):
+                problems.append(f"{self._path} was edited or damaged: its row of {folder.name} is not the record's.")
+        return problems
 
     def refresh(self, *, from_scratch: bool = False) -> None:
+        """The row of a run that is gone stays, for `verify` to find, until the index is made from scratch."""
         with self._lock:
-            final = {row[1]: row[0] + "\n" for row in _ROW.finditer("" if from_scratch else self._text()) if row[2]}
-            rows = []
+            old = list(_ROW.finditer("" if from_scratch else self._text()))
+            rows, final = {row[1]: row[0] + "\n" for row in old}, {row[1] for row in old if row[2]}
             for folder in run_folders(self._archive):
-                with contextlib.suppress(InputError):  # `sinkbench verify` is what names a damaged record.
-                    rows.append(final.get(self._link(folder)) or self._row(folder, read_record(folder)))
-            write_whole(self._path, (render("index.html") + "\n" + "".join(rows)).encode())
+                if (link := self._link(folder)) not in final:
+                    with contextlib.suppress(InputError):  # `sinkbench verify` is what names a damaged record.
+                        rows[link] = self._row(folder, read_record(folder))
+            write_whole(self._path, (render("index.html") + "\n" + "".join(rows.values())).encode())
             self._is_current = True
 
     def _text(self) -> str:

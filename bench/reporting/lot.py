@@ -1,7 +1,7 @@
 """A lot's figures, gathered record by record so that ten thousand devices fit in memory."""
 
 from array import array
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -47,10 +47,21 @@ def yields(runs: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def _hollow_passes(runs: pd.DataFrame) -> Iterator[bool]:
+    """For each run: is it a pass that did not judge a row which the device had failed? That clears nothing."""
+    open_failures: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for part, serial, verdict, failed, judged in runs[[*DEVICE, "verdict", "failed", "judged"]].itertuples(index=False):
+        if verdict != "incomplete":
+            open_failures[part, serial] = open_failures[part, serial] - judged | set(failed)
+        yield verdict == "pass" and bool(open_failures[part, serial])
+
+
 class Lot:
     def __init__(self) -> None:
         self.parameters: dict[tuple[str, str], Parameter] = {}
         self._runs: list[dict[str, Any]] = []
+        # Most runs judge the same rows, and share one set.
+        self._row_sets: dict[frozenset[str], frozenset[str]] = {}
 
     def __len__(self) -> int:
         return len(self._runs)
@@ -75,12 +86,16 @@ class Lot:
             "time": record.started.timestamp(),
             "started": f"{record.started:%Y-%m-%d %H:%M:%S %z}",
         }
+        judged = frozenset(check.id for check in record.checks if check.outcome in JUDGED)
+        facts["judged"] = self._row_sets.setdefault(judged, judged)
         self._runs.append(facts | extra | {"folder": folder, "failed": failed, "coverage": str(record.coverage)})
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         """In time order. `final` marks each device's last complete run, which is the one that statistics use."""
         runs = pd.DataFrame(self._runs).sort_values("time", kind="stable")
+        runs["hollow"] = list(_hollow_passes(runs))
+        runs.loc[runs["hollow"], "verdict"] = "incomplete"
         complete = runs[runs["verdict"] != "incomplete"]
         return runs.assign(
             first=runs.index.isin(complete.drop_duplicates(DEVICE).index),
@@ -89,6 +104,26 @@ class Lot:
             lot_number=pd.factorize(runs["lot"])[0],
             passed=runs["verdict"] == "pass",
         )
+
+    def warnings(self) -> list[str]:
+        runs = self.runs
+        lots = runs.groupby(DEVICE)["lot"].nunique()
+        found = {
+            "Passed a retest that did not judge the row they had failed, which counts as incomplete": runs[
+                runs["hollow"]
+            ]["serial"],
+            "In more than one lot, and counted as one device; filter with --lot if they differ": lots[
+                lots > 1
+            ].reset_index()["serial"],
+        }
+        said = [
+            f"{text}: {', '.join(serials[:5])}{', …' * (len(serials) > 5)}"
+            for text, serials in found.items()
+            if len(serials)
+        ]
+        if (runs.groupby("part")["limits_sha256"].nunique() > 1).any():
+            said.append("These runs were not all judged by the same limits. The figures use the last run's.")
+        return said
 
     def pareto(self) -> list[dict[str, Any]]:
         """Rows by how many devices failed them, or were marginal, the first time."""

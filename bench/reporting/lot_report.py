@@ -71,6 +71,11 @@ def _write_page(lot: Lot, selection: Selection, page: Path, out: Path) -> dict[s
             outliers += lot.outliers(parameter, readings)
     for outlier in outliers:
         outlier["report"] = _link(outlier.pop("folder"), out)
+    warnings = lot.warnings()
+    if unsealed := selection.unsealed:
+        warnings.append(
+            f"{len(unsealed)} records have no checksum, so an edit would not show. The first: {unsealed[0]}"
+        )
     summary = {
         "simulated": bool(selection.simulated),
         "parts": sorted(set(runs["part"])),
@@ -79,7 +84,7 @@ def _write_page(lot: Lot, selection: Selection, page: Path, out: Path) -> dict[s
         "to": runs["started"].iloc[-1],
         **yields(runs),
         "coverage": sorted(set(runs[runs["passed"]]["coverage"])),
-        "limits_differ": bool((runs.groupby("part")["limits_sha256"].nunique() > 1).any()),
+        "warnings": warnings,
         "pareto": lot.pareto(),
         "stations": lot.stations(),
         "parameters": parameters,

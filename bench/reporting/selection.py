@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from bench.errors import InputError
-from bench.results.archive import read_record, run_folders
+from bench.results.archive import CHECKSUMS, read_record, run_folders
 from bench.results.record import Record
 
 
@@ -21,6 +21,7 @@ class Selection:
     since: date | None = None
     until: date | None = None
     damaged: list[str] = field(default_factory=list)
+    unsealed: list[str] = field(default_factory=list)
     other_kind: int = 0
 
     def __iter__(self) -> Iterator[tuple[Path, Record]]:
@@ -37,6 +38,8 @@ class Selection:
                 continue
             seen.add(identity)
             if self.simulated in (None, record.simulated):
+                if record.finished and not (folder / CHECKSUMS).is_file():
+                    self.unsealed.append(str(folder))
                 yield folder, record
             else:
                 self.other_kind += 1

@@ -40,3 +40,7 @@ class Finding:
     detail: str = ""
     channel: int | None = None
     conditions: Mapping[str, float] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        """So that `assert finding` can fail."""
+        return bool(self.holds)

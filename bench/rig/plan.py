@@ -136,7 +136,8 @@ class Planner:
         if (asked.vout or 0) > ranges[FIXED].volts or (asked.vout_high or 0) > ranges[MEASURED].volts:
             raise _Obstacle(f"needs a supply with two channels of {show(asked.vout_high or asked.vout or 0, 'V')}")
         if asked.rext not in (None, OPEN, *board.rext_ohms):
-            raise _Obstacle(f"needs {describe('rext', asked.rext)} in the relay board's bank")
+            bank = ", ".join(f"{each:g}" for each in board.rext_ohms)
+            raise _Obstacle(f"needs {describe('rext', asked.rext)} in the relay board's bank, which has {bank} Ω")
         return asked, None
 
     def _on_switching_bench(self, row: Row) -> tuple[Conditions, Caveat | None]:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from bench.errors import InputError
 from bench.units import parse_number
-from bench.waveforms.csv_layout import Layout, find_layout
+from bench.waveforms.csv_layout import GROUPED, NO_SEPARATORS, Layout, find_layout
 from bench.waveforms.edges import Floats, Waveform
 
 _HEAD_LINES, _LONGEST_LINE = 400, 20_000
+# Scopes write 9.9E37 for a sample that they could not take.
+_OVER_RANGE = 1e30
 
 
 def read_csv(path: Path, encoding: str, sample_rate: float | None) -> list[Waveform]:
@@ -54,11 +56,17 @@ def _read_numbers(path: Path, encoding: str, layout: Layout) -> pd.DataFrame:
         # The slow way reads more spellings of a number, and can say where one is wrong.
         table = read(dtype=str, skip_blank_lines=False).fillna("")
     for column in (column for column, kind in kinds.items() if kind is float):
-        table[column] = [_cell(text, layout.first_line + line, column) for line, text in enumerate(table[column], 1)]
+        table[column] = [
+            _cell(text, layout.first_line + line, column, layout) for line, text in enumerate(table[column], 1)
+        ]
     return table.dropna(how="all", subset=list(layout.channels))
 
 
-def _cell(text: str, line: int, column: int) -> float:
+def _cell(text: str, line: int, column: int, layout: Layout) -> float:
+    if layout.decimal_comma and "." in text:
+        raise ValueError(f"line {line} holds '{text[:40]}' among decimal commas. {NO_SEPARATORS}")
+    if not layout.decimal_comma and GROUPED.fullmatch(text.strip()) and "," in text:
+        raise ValueError(f"line {line} holds '{text}', which may have a thousands separator. {NO_SEPARATORS}")
     try:
         return parse_number(text) if text.strip(" \x1a\xa0") else np.nan
     except ValueError:
@@ -74,7 +82,7 @@ def _times(table: pd.DataFrame, layout: Layout) -> Floats:
     if layout.iso_times:
         stamps = pd.to_datetime(column.str.strip().str.replace(",", "."), utc=True, format="ISO8601", errors="coerce")
         column = (stamps - stamps.iloc[0]) / pd.Timedelta(1, "s")
-    times: Floats = column.to_numpy(float) * (1 if layout.iso_times else layout.time_factor)
+    times: Floats = layout.start + column.to_numpy(float) * (1 if layout.iso_times else layout.time_factor)
     steps = np.diff(times)
     if len(wrong := np.flatnonzero(~(steps >= 0))):
         raise ValueError(
@@ -88,7 +96,7 @@ def _times(table: pd.DataFrame, layout: Layout) -> Floats:
 
 
 def _waveform(name: str, times: Floats, volts: Floats) -> Waveform:
-    known = np.isfinite(volts)
+    known = np.abs(volts) < _OVER_RANGE
     if not known.all():
         times, volts = times[known], volts[known]
     steps = np.diff(times[:100_000])

@@ -14,6 +14,7 @@ HYSTERESIS = (0.3, 0.7)
 _LEAST_SWING_TO_NOISE = 6
 _LEAST_COARSE_SWING = 0.5
 _LEVEL_SAMPLES = 500_000
+_SPIKE_SHARE = 0.02
 
 
 class Levels(NamedTuple):
@@ -52,6 +53,30 @@ def _spread(values: Floats) -> float:
     return float(1.4826 * np.median(np.abs(values - np.median(values)))) if len(values) else 0.0
 
 
+def _levels_of(volts: Floats) -> Levels:
+    middle = (float(volts.min()) + float(volts.max())) / 2
+    for _ in range(3):
+        sides = volts[volts <= middle], volts[volts > middle]
+        if not len(sides[1]):
+            return Levels(middle, middle, 0.0)
+        halves = [side[:: len(side) // _LEVEL_SAMPLES + 1] for side in sides]
+        low, high = (float(np.median(half)) for half in halves)
+        middle = (low + high) / 2
+    # Steps between samples overstate the noise of a fast clock, and spread about the levels that of a sine.
+    noise = min(_spread(np.diff(volts[:_LEVEL_SAMPLES])) / np.sqrt(2), max(map(_spread, halves)))
+    step = float(np.diff(np.unique(np.concatenate(halves))).min())
+    if high - low < _LEAST_SWING_TO_NOISE * noise or (high - low <= 4 * step and high - low < _LEAST_COARSE_SWING):
+        rest = float(np.median(volts[:_LEVEL_SAMPLES]))
+        return Levels(rest, rest, noise)
+    # A few samples far out are a narrow pulse if the rest is flat, and a spike if the rest has a swing of its own.
+    few, many = sorted(sides, key=len)
+    if len(few) < _SPIKE_SHARE * len(many):
+        inner = _levels_of(many)
+        if inner.high - inner.low > (0 if len(few) <= 3 else (high - low) / 4):
+            return inner
+    return Levels(low, high, noise)
+
+
 @dataclass(frozen=True)
 class Waveform:
     """A digital one holds each value until its next sample, and has no rise or fall time."""
@@ -72,26 +97,7 @@ class Waveform:
     @cached_property
     def levels(self) -> Levels:
         """The medians of the two halves, which overshoot does not move. A line that is only noise has one level."""
-        if self.digital:
-            return Levels(0.0, 1.0, 0.0)
-        volts = self.volts
-        middle = (float(volts.min()) + float(volts.max())) / 2
-        for _ in range(3):
-            halves = [
-                half[:: len(half) // _LEVEL_SAMPLES + 1] for half in (volts[volts <= middle], volts[volts > middle])
-            ]
-            if not len(halves[1]):
-                return Levels(middle, middle, 0.0)
-            low, high = (float(np.median(half)) for half in halves)
-            middle = (low + high) / 2
-        # Steps between samples overstate the noise of a fast clock, and spread about the levels that of a sine.
-        noise = min(_spread(np.diff(volts[:_LEVEL_SAMPLES])) / np.sqrt(2), max(map(_spread, halves)))
-        step = float(np.diff(np.unique(np.concatenate(halves))).min())
-        coarse = high - low <= 4 * step and high - low < _LEAST_COARSE_SWING
-        if coarse or high - low < _LEAST_SWING_TO_NOISE * noise:
-            rest = float(np.median(volts[:_LEVEL_SAMPLES]))
-            return Levels(rest, rest, noise)
-        return Levels(low, high, noise)
+        return Levels(0.0, 1.0, 0.0) if self.digital else _levels_of(self.volts)
 
     @cached_property
     def edges(self) -> Edges:

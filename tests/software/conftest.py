@@ -1,3 +1,4 @@
+import gc
 import io
 import sys
 from types import SimpleNamespace
@@ -12,6 +13,11 @@ from tests.software.support import ROOT, Run
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The simulation makes many small objects, and each full collection would walk every imported library again.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

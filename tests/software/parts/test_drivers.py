@@ -84,11 +84,10 @@ def test_a_chain_on_the_reference_bench_says_which_chip_was_measured(simulate, n
     assert outcomes(record, "v_ol.vdd3") == {"not_measured"}
 
 
-@pytest.mark.parametrize("command_time", [0.1e-6, 0.5e-6])
 @pytest.mark.parametrize("name", ["tlc59281", "tlc59731"])
-def test_timing_holds_however_long_a_pin_command_takes(simulate, monkeypatch, name, command_time):
+def test_timing_holds_with_the_fastest_pin_command_too(simulate, monkeypatch, name):
     def twin(*arguments, **options):
-        return VirtualBench(*arguments, command_time=command_time, **options)
+        return VirtualBench(*arguments, command_time=0.1e-6, **options)
 
     monkeypatch.setattr(f"{Simulation.__module__}.VirtualBench", twin)
     run = simulate(name)

@@ -14,7 +14,7 @@ from bench.results.archive import read_record, run_folders
 from bench.rig.hardware import SWITCH_OFF_BY_HAND
 from tests.software.support import Run, outcomes, reasons
 
-SHARDS = 4
+SHARDS = 2
 
 
 def paused_run(*options):
@@ -82,10 +82,10 @@ class Saboteur(Run):
             self.count, self.struck, self.virtual.before_transfer = 0, None, self.strike
             self.session.hardware.is_open = False
             yield Device(f"SN{self.target}")
+            self.virtual.before_transfer = None
             if not self.struck:
                 return
             self.states.append((self.records[-1], self.struck, self.virtual.is_safe()))
-            self.virtual.before_transfer = None
             self.virtual.replug()
             if self.kind == "loss":
                 self.session.hardware.link.adapter = find_adapter(self.virtual.usb_backend, "FT232H", 1, None)

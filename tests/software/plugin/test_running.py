@@ -117,6 +117,12 @@ def test_the_examples_land_in_one_report(simulate):
     assert all(text in report for text in ("max 250 nA instead of 500 nA", "waived (Our logic", "User tests"))
 
 
+def test_an_unmarked_test_of_the_bench_is_refused_not_dropped(sinkbench, tmp_path):
+    (tmp_path / "test_unmarked.py").write_text("def test_own(chip): assert False\n")
+    result = sinkbench("test", *SMALL, "test_unmarked.py")
+    assert (result.status, "Add @pytest.mark.hardware" in result.err) == (4, True)
+
+
 def test_a_part_made_of_data_alone_is_tested(simulate):
     good, bad = simulate(ROOT / "examples/own_part", defects=[None, "leakage"]).records
     assert (good.part, good.verdict, good.coverage.limits_measured, bad.verdict) == ("EXAMPLE16", "pass", 4, "fail")
@@ -127,6 +133,7 @@ def test_a_part_made_of_data_alone_is_tested(simulate):
     [
         ("hardware", "pytest.skip()", "incomplete"),
         ("hardware", "raise KeyError", "incomplete"),
+        ("hardware", "assert bench.Finding(False)", "fail"),
         ("hardware\n@pytest.mark.xfail", "assert False", "fail"),
         ("limit('x', 'vdd=3.3V', max=1, unit='V')", "pass", "incomplete"),
         ("limit('x', 'vdd=3.3V', max=1, unit='V')", "check(row, bench.Reading(float('nan'), 0))", "incomplete"),

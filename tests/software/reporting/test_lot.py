@@ -180,4 +180,22 @@ def test_gauge_works_from_repeated_runs(archived, sinkbench):
     assert (study["parts"], study["appraisers"], study["trials"]) == (3, 2, 2)
     assert (study["appraiser"], study["part"]) == pytest.approx((0.001**2 / 2, 0.004**2), rel=0.01)
     archived("A", operator="third")
-    assert "Each must measure each part twice" in sinkbench("gauge", "--sim").err
+    assert "up to 1 readings" in sinkbench("gauge", "--sim", "--check=i_ol", "--tolerance=8mA").err
+
+
+def test_gauge_refuses_a_column_that_it_would_ignore(sinkbench):
+    Path("study.csv").write_text("part,inspector,value\n#1,A,1\n")
+    assert "column inspector: no such column" in sinkbench("gauge", "study.csv").err
+
+
+def test_a_retest_that_skips_the_failed_row_clears_nothing(archived, lot, record):
+    archived("A", "fail")
+    archived("A", checks=record.checks[:1], lot="L2")
+    (archived("B") / "SHA256SUMS").unlink()
+    summary = lot("--sim")
+    assert summary["final_yield"] == 0.5
+    assert [text.split()[:3] for text in summary["warnings"]] == [
+        ["Passed", "a", "retest"],
+        ["In", "more", "than"],
+        ["1", "records", "have"],
+    ]

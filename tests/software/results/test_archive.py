@@ -105,4 +105,8 @@ def test_verify_finds_harm_and_rebuilds_only_reports(simulate, sinkbench, name, 
 
 def test_verify_notices_a_whole_run_that_is_gone(simulate, sinkbench):
     shutil.rmtree(simulate("tlc59731", "--bench=loopback").folders[0])
-    assert "is in index.html, but is missing" in sinkbench("verify").out
+    simulate("tlc59731", "--bench=loopback")
+    index = Path("reports/index.html")
+    index.write_text(index.read_text("utf-8").replace(">PASS<", ">FAIL<"), "utf-8")
+    assert all(text in sinkbench("verify").out for text in ("is in index.html, but is missing", "not the record's"))
+    assert [sinkbench("verify", *options).status for options in (["--rebuild"], [])] == [0, 0]

@@ -6,10 +6,11 @@ import pytest
 
 from bench.parts.methods import MEASURED
 from bench.parts.part import BUILT_IN, load_part
+from bench.plugin.device_run import Device
 from bench.rig.benchfile import load_bench_file
 from bench.rig.plan import Planner
 from bench.virtual import defects_for
-from tests.software.support import outcomes, reasons
+from tests.software.support import Run, outcomes, reasons
 
 # Tests that another test's defects serve too.
 ALSO = {"supply_current": ["streaming_supply_current"]}
@@ -34,18 +35,36 @@ def judged_steps(part, bench):
     return [step for step in runnable if step.row.min or step.row.max or not step.row.typ]
 
 
-@pytest.mark.parametrize(("part", "test"), [(part, test) for part in BUILT_IN for test in catches(part)])
-def test_defects_fail_their_rows(simulate, part, test):
-    tests, bench = (test, *ALSO.get(test, [])), bench_for(part, test)
-    only = ("outputs_switch",) if test == "current_limit" else tests
-    run = simulate(part, f"--bench={bench}", "--keep-going", defects=catches(part)[test], only=only)
-    own_rows = {step.row.id for step in judged_steps(part, bench) if step.row.test in tests} or {test}
-    failed = [{check.id for check in record.checks if check.outcome == "fail"} for record in run.records]
-    assert [record.verdict for record in run.records] == ["fail"] * len(catches(part)[test])
-    assert all(ids & own_rows for ids in failed)
-    # A failed identity ends the run before the second supply.
-    reached = {check.id for record in run.records for check in record.checks if check.outcome != "not_measured"}
-    assert own_rows & reached <= set().union(*failed)
+class OneKindAtATime(Run):
+    """One session for all of a bench's defects, in which each device meets only the tests that should catch it."""
+
+    def pytest_collection_finish(self, session):
+        self.items, self.all_items = session.items, list(session.items)
+
+    def devices(self, settings):
+        for tests, defect in self.batch:
+            wanted = ("outputs_switch",) if tests == ("current_limit",) else tests
+            self.items[:] = [item for item in self.all_items if self.session.step_of(item).row.test in wanted]
+            yield Device(defect, 0, defect)
+
+
+@pytest.mark.parametrize(
+    ("part", "bench"), sorted({(part, bench_for(part, test)) for part in BUILT_IN for test in catches(part)})
+)
+def test_defects_fail_their_rows(tmp_path, part, bench):
+    kinds = {
+        (test, *ALSO.get(test, [])): names for test, names in catches(part).items() if bench_for(part, test) == bench
+    }
+    run = OneKindAtATime([(tests, name) for tests, names in kinds.items() for name in names])
+    run.start(tmp_path, "--sim", f"--part={part}", f"--bench={bench}", "--keep-going")
+    records, steps = {record.serial: record for record in run.records}, judged_steps(part, bench)
+    for tests, names in kinds.items():
+        own_rows = {step.row.id for step in steps if step.row.test in tests} or set(tests)
+        failed = {name: {check.id for check in records[name].checks if check.outcome == "fail"} for name in names}
+        assert [name for name in names if records[name].verdict != "fail" or not failed[name] & own_rows] == []
+        # Every row of the kind fails for some defect, unless a failed identity ended the run before it.
+        reached = {check.id for name in names for check in records[name].checks if check.outcome != "not_measured"}
+        assert own_rows & reached <= set().union(*failed.values())
     assert (run.virtual.violations, run.virtual.is_safe()) == ([], True)
 
 

@@ -69,6 +69,10 @@ LAYOUTS = {
     "tektronix tbs": tek(),
     "rigol without index": "CH1,CH2,Start,Increment,\nVolt,Volt,-1e-4,1e-6\n" + rows("{v},0.5,"),
     "units in the header": "Time (µs),CH1 (mV)\n" + rows("{n},{mv:.0f}"),
+    "a unit in words": "Time in microseconds,CH1 mVolt\n" + rows("{n},{mv:.0f}"),
+    "an index beside the time": "Index,TimeUs,CH1\n" + rows("{n},{n},{v}"),
+    "a thinned rigol file": "X,CH1,Start,Increment,\nSequence,Volt,0,1e-6\n"
+    + "".join(rows("{n},{v},").splitlines(True)[::2]),
     "units under the header": "Time,CH1\n(us),(V)\n" + rows("{n},{v}"),
     "quoted decimal commas": "Time [s],CH1\n" + rows('"{s:.6f}","{v}"').replace(".", ","),
 }
@@ -92,6 +96,8 @@ def test_other_layouts_are_read(layout):
         ("Time,CH1\n" + rows("{s:.6f},{v}") * 2, "sample 401 is missing or runs backwards"),
         ("Time,CH1\n" + rows("{s:.6f},{v}") + "1,OVER\n", "line 402, column 2 holds 'OVER'"),
         ("", "no rows of numbers"),
+        ("Time (us);CH1 (mV)\n0;0\n1;850\n2;3.300\n", "thousands separator"),
+        ("Time (ns);CH1\n" + "".join(f"{n:_};3,30\n".replace("_", ".") for n in range(1100)), "among decimal commas"),
         ("$var wire 1 ! a $end #0 1!", "no $timescale"),
     ],
     ids=lambda each: each[:24],
@@ -150,6 +156,11 @@ def write_vcd(changes):
     )
     Path("pins.vcd").write_text(head + body)
     return "pins.vcd"
+
+
+def test_a_capture_with_nothing_to_decode_gets_no_all_clear(sinkbench):
+    result = sinkbench("capture", write_vcd([(100, "SDI", 1), (200, "CLK", 1), (0, "LE", 0)]), "--part=tlc5925")
+    assert (result.status, "No edges on LATCH" in result.out, "is violated" in result.out) == (1, True, False)
 
 
 def test_a_broken_timing_row_is_listed_with_its_time(sinkbench):

@@ -46,6 +46,13 @@ def test_ringing_adds_no_edges():
     assert len(wave(pulses() + ringing).edges) == 6
 
 
+@pytest.mark.parametrize("spike", [-3.5, 7, 60])
+def test_one_spike_does_not_move_the_levels(spike):
+    volts = pulses()
+    volts[1200 if spike > 0 else 100] = spike
+    assert summary(wave(volts)) == summary(wave(pulses()))
+
+
 def test_a_line_that_is_only_noise_has_no_edges():
     noise = np.random.default_rng(0).normal(5, 0.05, len(TIMES))
     assert [len(wave(volts).edges) for volts in (noise, np.round(noise / 0.08) * 0.08, np.zeros(len(TIMES)))] == [
