@@ -9,7 +9,7 @@ from bench.errors import InputError
 from bench.units import show
 
 if TYPE_CHECKING:
-    from bench.parts.traffic import Traffic
+    from bench.parts.violations import Traffic
 
 _MOST_FRAMES, _MOST_CASES = 40, 5
 

@@ -70,7 +70,10 @@ def _session(request: pytest.FixtureRequest) -> "HardwareSession":
 @pytest.fixture
 def row(request: pytest.FixtureRequest) -> "Row":
     """The row under test, with the conditions that this bench will set."""
-    return _session(request).step_of(request.node).as_run
+    from bench.plugin.collection import step_of
+
+    _session(request)
+    return step_of(request.node).as_run
 
 
 @pytest.fixture

@@ -1,20 +1,21 @@
-"""A hardware run inside pytest: tests made from rows, and a loop that runs them for device after device."""
+"""A hardware run inside pytest: the loop that runs the tests for device after device, and files each."""
 
 import contextlib
 import sys
 from collections.abc import Generator, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pytest
 
 from bench.errors import InputError, error_text
-from bench.parts.rows import Row
-from bench.plugin import own_rows, selection
+from bench.plugin.collection import Collection, step_of
 from bench.plugin.device_run import Device, DeviceRun
 from bench.plugin.feed import Feed, explanation
 from bench.plugin.log import Log, readings_text
 from bench.plugin.outcomes import run_test
+from bench.plugin.stack_room import with_stack_room
 from bench.reporting.filing import file_run
 from bench.reporting.index import Index
 from bench.results.archive import REPORT, check_writable, rescue
@@ -23,10 +24,8 @@ from bench.rig import calibration
 from bench.rig.benchfile import load_bench_file
 from bench.rig.hardware import Hardware
 from bench.rig.interruptions import Interruptions
-from bench.rig.plan import Planner, Step, running_order
+from bench.rig.plan import Planner
 from bench.rig.settings import load_settings
-
-_STEP = pytest.StashKey[Step]()
 
 
 class HardwareSession:
@@ -43,82 +42,22 @@ class HardwareSession:
         self._part, file = self.settings.load_part(), load_bench_file(self.settings.bench)
         self._planner = Planner(self._part, file, self.settings.chain, self.settings.temperature)
         self._planner.check_fit()
-        self._steps = {step.row.id: step for step in self._planner.steps(self.settings.profile)}
-        self._own_rows: list[Row] = []
+        self._collection = Collection(config, self._planner, self.settings)
+        config.pluginmanager.register(self._collection, "sinkbench-collection")
         self._feed = next((each for each in config.pluginmanager.get_plugins() if isinstance(each, Feed)), Feed())
         self._signals = Interruptions()
         self._baselines: calibration.Calibration | str | None = None
         self._log: Log | None = None
         self._last: tuple[Record, Path] | None = None
         self._status = pytest.ExitCode.OK
-        config.args = selection.with_suite(config)
         if not config.option.collectonly:
             self.hardware = Hardware(self.settings, file, self._part)
             config.add_cleanup(self.hardware.close)
             check_writable(self.settings.reports)
 
-    def step_of(self, item: pytest.Item) -> Step:
-        return item.stash[_STEP]
-
     def pytest_report_header(self) -> str:
         mark = "SIMULATED " if self.settings.sim else ""
         return f"sinkbench: {self._part.name} on the {mark}{self._planner.file.name} bench ({self.settings.profile})"
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
-        return selection.ignored(collection_path)
-
-    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        if report.failed and not self._config.pluginmanager.has_plugin("terminalreporter"):
-            print(report.longreprtext, file=sys.stderr)
-
-    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
-        if marker := metafunc.definition.get_closest_marker("datasheet"):
-            protocol = marker.kwargs.get("protocol", self._part.facts.protocol)
-            steps = [
-                step
-                for step in self._steps.values()
-                if step.row.test in marker.args and protocol == self._part.facts.protocol
-            ]
-        elif marker := metafunc.definition.get_closest_marker("limit"):
-            try:
-                steps = [self._declare(row) for row in own_rows.declared_rows(self._part, metafunc.definition, marker)]
-            except InputError as error:
-                raise pytest.Collector.CollectError(str(error)) from None
-        else:
-            return
-        if "row" not in metafunc.fixturenames:
-            raise pytest.Collector.CollectError(
-                f"{metafunc.definition.name} needs the `row` fixture among its arguments."
-            )
-        runnable = [step.row.id for step in steps if not step.obstacle]
-        metafunc.parametrize("row", runnable, indirect=True)
-
-    @pytest.hookimpl(wrapper=True)
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None]:
-        """Plain tests are planned before -k and -m have their say, so that leaving one out shows."""
-        for item in items:
-            if item.get_closest_marker("datasheet") or item.get_closest_marker("limit"):
-                # With no row to run, pytest makes a test that skips; the record has those rows already.
-                if isinstance(name := item.callspec.params["row"], str):  # type: ignore[attr-defined]
-                    item.stash[_STEP] = self._steps[name]
-            elif item.get_closest_marker("hardware"):
-                try:
-                    item.stash[_STEP] = self._declare(own_rows.implied_row(self._part, item))
-                except InputError as error:
-                    raise pytest.UsageError(str(error)) from None
-            elif "rig" in (used := getattr(item, "fixturenames", ())) or {"row", "check"} <= set(used):
-                raise pytest.UsageError(
-                    f"{item.name} uses the bench, but would not run. Add @pytest.mark.hardware to it."
-                )
-        self._config.hook.pytest_deselected(items=[item for item in items if not selection.drives_the_bench(item)])
-        items[:] = [item for item in items if _STEP in item.stash]
-        yield
-        places = {step.row.id: place for place, step in enumerate(running_order(list(self._steps.values())))}
-        items.sort(key=lambda item: places[item.stash[_STEP].row.id])
-        if self.settings.sim:
-            for item in items:
-                item.user_properties.append(("simulated", True))
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self, session: pytest.Session) -> bool | None:
@@ -126,12 +65,12 @@ class HardwareSession:
             raise session.Interrupted("errors during collection; nothing was powered")
         if self._config.option.collectonly:
             return None
-        entries = [row.entry() for row in (*self._part.rows, *self._own_rows)]
+        entries = [row.entry() for row in (*self._part.rows, *self._collection.own_rows)]
         index, devices = Index(self.settings.reports), self._feed.devices(self.settings)
         with self._signals:
             try:
                 while device := self._next_device(devices):
-                    self._test_device(session, device, entries, index)
+                    with_stack_room(partial(self._test_device, session, device, entries, index))
                     if self._signals.received:
                         break
             except InputError as error:
@@ -152,7 +91,7 @@ class HardwareSession:
     def _test_device(self, session: pytest.Session, device: Device, entries: list[RowEntry], index: Index) -> None:
         check_writable(self.settings.reports)
         try:
-            run = self.run = DeviceRun(self.hardware, self._part, self._steps, device)
+            run = self.run = DeviceRun(self.hardware, self._part, self._collection.steps, device)
             log = self._log = Log(session)
             file_run(run.folder, run.record, log.page(run.record))
         except OSError as error:
@@ -227,7 +166,7 @@ class HardwareSession:
     @pytest.hookimpl(tryfirst=True)
     def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> bool:
         arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
-        run_test(self.run, self.step_of(pyfuncitem).row, lambda: pyfuncitem.obj(**arguments))
+        run_test(self.run, step_of(pyfuncitem).row, lambda: pyfuncitem.obj(**arguments))
         return True
 
     @pytest.hookimpl(wrapper=True)
@@ -235,7 +174,7 @@ class HardwareSession:
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        row = self.step_of(item).row
+        row = step_of(item).row
         if call.when == "call" and (checks := self.run.checks_of(row)):
             report.sections.append(("readings", readings_text(checks)))
         elif call.excinfo and report.failed and call.when != "call":
@@ -267,10 +206,3 @@ class HardwareSession:
         verdict = f"{record.verdict.upper()}{' (SIMULATED)' * record.simulated}"
         terminal.write_line(f"{verdict}: {record.part} {record.serial}, {record.coverage}", bold=True, **{colour: True})
         terminal.write_line(f"Report: {folder / REPORT}")
-
-    def _declare(self, row: Row) -> Step:
-        if row.id in self._steps or any(row.id == each.id for each in self._part.rows):
-            raise InputError(f"Two rows have the id {row.id}. Give your own row or test another name.")
-        self._own_rows.append(row)
-        self._steps[row.id] = self._planner.step(row)
-        return self._steps[row.id]

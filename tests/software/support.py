@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from bench.parts.part import load_part
+from bench.plugin.collection import step_of
 from bench.plugin.device_run import Device
 from bench.plugin.feed import Feed
 from bench.plugin.launch import run_quietly
@@ -53,7 +54,7 @@ class Run(Feed):
         self.virtual = simulation and simulation.virtual
 
     def pytest_collection_modifyitems(self, items):
-        items[:] = [item for item in items if not self.only or self.session.step_of(item).row.test in self.only]
+        items[:] = [item for item in items if not self.only or step_of(item).row.test in self.only]
 
     def devices(self, settings):
         return iter(self.batch)

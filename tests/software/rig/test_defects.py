@@ -6,6 +6,7 @@ import pytest
 
 from bench.parts.methods import MEASURED
 from bench.parts.part import BUILT_IN, load_part
+from bench.plugin.collection import step_of
 from bench.plugin.device_run import Device
 from bench.rig.benchfile import load_bench_file
 from bench.rig.plan import Planner
@@ -44,7 +45,7 @@ class OneKindAtATime(Run):
     def devices(self, settings):
         for tests, defect in self.batch:
             wanted = ("outputs_switch",) if tests == ("current_limit",) else tests
-            self.items[:] = [item for item in self.all_items if self.session.step_of(item).row.test in wanted]
+            self.items[:] = [item for item in self.all_items if step_of(item).row.test in wanted]
             yield Device(defect, 0, defect)
 
 
