@@ -60,7 +60,8 @@ def _current_chart(row: RowEntry, checks: list[Check], matching: list[Check]) ->
     for percent in (matching[0].min, matching[0].max) if matching else ():
         if percent is not None:
             limits.append((fmean(amps) * (1 + percent / 100), f"mean {percent:+g} %"))
-    heights = amps + [height for height, _ in limits]
+    bar = 1e3 * max(check.uncertainty or 0 for check in checks)
+    heights = [min(amps) - bar, max(amps) + bar, *(height for height, _ in limits)]
     chart = Chart(
         f"{row.symbol}: {row.conditions}", "output", "mA", (-0.7, len(checks) - 0.3), (min(heights), max(heights))
     )

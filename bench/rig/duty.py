@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from bench.parts.easyset import FULL_ON, PWM_CLOCKS, EasySetDriver, on_clocks
-from bench.results.reading import Finding, Reading
+from bench.results.reading import Caveat, Finding, Reading
 from bench.rig import formulas
 from bench.rig.relay_meter import RelayMeter
 
@@ -17,7 +17,8 @@ def measure_duties(meter: RelayMeter, noises: Mapping[int, float]) -> dict[int, 
     def mean_current(code: int, channel: int, noise: float) -> Reading:
         chip.write([code] * len(chip.channels))
         reading = meter.mean_current(noise, on_clocks(code) / PWM_CLOCKS)
-        return replace(reading, channel=channel, conditions={**reading.conditions, "code": code})
+        caveat = Caveat("the other codes are measured against this one") if code == FULL_ON else None
+        return replace(reading, channel=channel, caveat=caveat, conditions={**reading.conditions, "code": code})
 
     duties: dict[int, list[Reading | Finding]] = {code: [] for code in noises}
     for channel in chip.channels:
