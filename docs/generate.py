@@ -14,8 +14,8 @@ INTRODUCTION = """# Coverage
 
 How many limits each bench can judge for a single chip at 25 °C with `--profile full`, and what the rest need. A limit
 is a row with a minimum or a maximum, counted once for each supply that it is tested at. A run can judge fewer: a
-reading is only `info` if the SDO load falls short or a gray level is too small to resolve or is 255, and a scope may be too slow
-for an edge. Each report states its own count. `make docs` writes this page from the part data.
+reading is only `info` if the SDO load falls short, or a gray level is 255 or too small to resolve, and a scope may be
+too slow for an edge. Each report states its own count. `make docs` writes this page from the part data.
 
 | Part | Bench | Limits measured | The rest |
 |---|---|---|---|

@@ -166,7 +166,15 @@ class HardwareSession:
     @pytest.hookimpl(tryfirst=True)
     def pytest_pyfunc_call(self, pyfuncitem: pytest.Function) -> bool:
         arguments = {name: pyfuncitem.funcargs[name] for name in pyfuncitem._fixtureinfo.argnames}
-        run_test(self.run, step_of(pyfuncitem).row, lambda: pyfuncitem.obj(**arguments))
+
+        def test() -> None:
+            # An async test would pass without having run, and so would one that returns its verdict.
+            if (returned := pyfuncitem.obj(**arguments)) is not None:
+                raise TypeError(
+                    f"it returned a {type(returned).__name__}; write a plain function that checks or asserts"
+                )
+
+        run_test(self.run, step_of(pyfuncitem).row, test)
         return True
 
     @pytest.hookimpl(wrapper=True)

@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 
 import pytest
 
@@ -32,7 +33,7 @@ def commands(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
 def test_the_commands_of_a_page_work(page, sinkbench, tmp_path):
     """Those for real hardware are run on the virtual bench. CI runs the demo, from a wheel."""
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for arguments, piped, line in commands(page):
         if arguments[0] == "demo":
             continue

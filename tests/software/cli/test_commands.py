@@ -1,7 +1,6 @@
 import csv
 import json
 import os
-import pty
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from bench.results.archive import read_record, run_folders
+from tests.software.support import posix_only
 
 STATION = ("station", "--sim", "--part=tlc59731", "--bench=loopback")
 
@@ -59,9 +59,10 @@ def test_nothing_carries_over_from_one_device_to_the_next(simulate):
     assert run.virtual.violations == []
 
 
+@posix_only
 @pytest.mark.parametrize("command", ["station", "test"])
 def test_a_terminal_is_asked_for_the_serial(command):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     process = subprocess.Popen([sys.executable, "-m", "bench", command, *STATION[1:]], stdin=theirs, stdout=theirs)
     screen = b""
     for awaited, typed in (

@@ -12,7 +12,7 @@ from bench.ftdi.adapter import find_adapter
 from bench.plugin.device_run import Device
 from bench.results.archive import read_record, run_folders
 from bench.rig.hardware import SWITCH_OFF_BY_HAND
-from tests.software.support import Run, outcomes, reasons
+from tests.software.support import Run, outcomes, posix_only, reasons
 
 SHARDS = 2
 
@@ -31,6 +31,7 @@ def left_behind():
     return read_record(folder), *((folder / name).read_text("utf-8") for name in ("report.html", "pytest.html"))
 
 
+@posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_and_a_second_one_leave_the_bench_safe_and_the_record_true(name):
     process = paused_run("--junitxml=junit.xml")

@@ -89,12 +89,13 @@ def test_collecting_powers_nothing_and_needs_no_adapter(sinkbench):
         ("--part=tlc5925 --sim --chain=two", "--chain"),
         ("--part=tlc5925 --sim --temperature=200", "limit of 125 °C"),
         ("--part=tlc5925 --sim --vcd=nowhere/pins.vcd", "--vcd"),
-        ("--part=tlc5925 --sim --reports=/dev/null/x", "cannot be written"),
+        ("--part=tlc5925 --sim --reports=a-file/x", "cannot be written"),
         ("--part=tlc5925 --sim", "Add --serial"),
     ],
 )
 def test_bad_input_gets_one_line_before_anything_is_powered(sinkbench, monkeypatch, options, remedy):
     monkeypatch.setattr("bench.rig.hardware.Hardware.open", pytest.fail)
+    Path("a-file").touch()
     result = sinkbench("test", *options.split())
     assert (result.status, len(result.err.strip().splitlines())) == (4, 1)
     assert remedy in result.err
@@ -133,6 +134,7 @@ def test_a_part_made_of_data_alone_is_tested(simulate):
     [
         ("hardware", "pytest.skip()", "incomplete"),
         ("hardware", "raise KeyError", "incomplete"),
+        ("hardware", "return False", "incomplete"),
         ("hardware", "assert bench.Finding(False)", "fail"),
         ("hardware\n@pytest.mark.xfail", "assert False", "fail"),
         ("limit('x', 'vdd=3.3V', max=1, unit='V')", "pass", "incomplete"),
