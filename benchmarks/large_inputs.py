@@ -1,6 +1,7 @@
 """Time and peak memory of `sinkbench lot` over large archives, and of `sinkbench capture` over a long capture."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -43,7 +44,9 @@ def lots(folder):
             run, content = archive.new_run_folder(runs, record), record.model_dump_json(indent=1).encode()
             (run / archive.RECORD).write_bytes(content)
             (run / archive.CHECKSUMS).write_bytes(archive.checksum_list({archive.RECORD: archive.checksum(content)}))
-        seconds, megabytes = measured("lot", "--sim", f"--reports={runs}", f"--out={folder / 'lot'}")
+        os.sync()  # Otherwise the disk is still busy with what was just written.
+        command = "lot", "--sim", f"--reports={runs}", f"--out={folder / 'lot'}"
+        seconds, megabytes = statistics.median_low(measured(*command) for _ in range(1 if first else 3))
         first = first or seconds
         print(
             f"Lot of {count} devices: {seconds:.1f} s ({seconds / first:.1f} × the first), {megabytes:.0f} MB",

@@ -1,3 +1,4 @@
+import gc
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -26,6 +27,8 @@ def lot(
     """Make a lot report and its exports from the archive."""
     from bench.reporting.lot_report import write_lot
 
+    # Reading records makes many objects, and each full collection would walk pandas and matplotlib again.
+    gc.freeze()
     selection = common.selection_of(context, since, until)
     try:
         summary = write_lot(selection, out, parquet=parquet, decimal_comma=decimal_comma)

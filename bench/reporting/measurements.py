@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -36,6 +37,7 @@ COLUMNS = RUN_COLUMNS + CHECK_COLUMNS + CONDITION_COLUMNS
 _NUMBERS = ("value", "uncertainty", "min", "typ", "max", *CONDITION_COLUMNS)
 _BATCH_ROWS = 50_000
 Writer = Callable[[Record], None]
+Cells = tuple[Any, ...]
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 # What Excel would run as a formula, or turn into a number, a date or a truth value that reads differently.
@@ -50,24 +52,24 @@ def as_excel_text(text: str | None) -> str | None:
     return f"'{text}" if text and _EXCEL_REWRITES.fullmatch(text) else text
 
 
-def _rows(record: Record, text: Callable[[str | None], str | None] = lambda each: each) -> Iterator[tuple[Any, ...]]:
+def _cells(record: Record, text: Callable[[str | None], str | None]) -> tuple[Cells, list[Cells]]:
+    """The run's columns, and each check's."""
     labels = map(text, (record.serial, record.part, record.lot, record.station, record.operator, record.bench))
-    run = (*labels, record.started.isoformat(), record.verdict, record.simulated, text(record.run_id))
+    checks = []
     for each in record.checks:
+        names = text(each.id), text(each.symbol), text(each.table)
         numbers = each.channel, each.value, each.uncertainty, each.min, each.typ, each.max
         words = text(each.unit), each.outcome, text(each.reason)
-        yield (
-            *run,
-            text(each.id),
-            text(each.symbol),
-            text(each.table),
-            *numbers,
-            *words,
-            *map(each.conditions.get, CONDITION_COLUMNS),
-        )
+        checks.append((*names, *numbers, *words, *map(each.conditions.get, CONDITION_COLUMNS)))
+    return (*labels, record.started.isoformat(), record.verdict, record.simulated, text(record.run_id)), checks
 
 
-def _frame(rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+def _rows(record: Record) -> list[Cells]:
+    run, checks = _cells(record, lambda text: text)
+    return [run + check for check in checks]
+
+
+def _frame(rows: list[Cells]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=list(COLUMNS), dtype=object)
     kinds = (
         dict.fromkeys(COLUMNS, "string") | dict.fromkeys(_NUMBERS, "float64") | {"channel": "Int8", "simulated": "bool"}
@@ -90,17 +92,24 @@ def load_frame(path: str | os.PathLike[str], simulated: bool | None) -> pd.DataF
 @contextlib.contextmanager
 def csv_writer(path: Path, *, decimal_comma: bool) -> Iterator[Writer]:
     """The byte-order mark is what makes Excel read UTF-8."""
+    delimiter = ";" if decimal_comma else ","
+    lines: list[str] = []
+    formatter = csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter)
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file, delimiter=";" if decimal_comma else ",")
-        writer.writerow(COLUMNS)
+        file.write(delimiter.join(COLUMNS) + "\r\n")
 
         def write(record: Record) -> None:
-            rows: Any = _rows(record, as_excel_text)
+            run, checks = _cells(record, as_excel_text)
             if decimal_comma:
-                rows = (
-                    [repr(cell).replace(".", ",") if isinstance(cell, float) else cell for cell in row] for row in rows
-                )
-            writer.writerows(rows)
+                checks = [
+                    tuple(repr(cell).replace(".", ",") if isinstance(cell, float) else cell for cell in row)
+                    for row in checks
+                ]
+            lines.clear()
+            formatter.writerows([run, *checks])
+            # The run's columns are half of each line, and are formatted once.
+            start = lines[0].removesuffix("\r\n") + delimiter
+            file.write("".join(start + line for line in lines[1:]))
 
         yield write
 
@@ -112,7 +121,7 @@ def parquet_writer(path: Path) -> Iterator[Writer]:
         import pyarrow.parquet
     except ImportError:
         raise InputError("--parquet needs pyarrow. Install sinkbench with its [parquet] extra.") from None
-    rows: list[tuple[Any, ...]] = []
+    rows: list[Cells] = []
     schema = pyarrow.Schema.from_pandas(_frame([]), preserve_index=False)
 
     with pyarrow.parquet.ParquetWriter(path, schema) as writer:
