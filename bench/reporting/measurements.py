@@ -2,20 +2,20 @@
 
 import contextlib
 import csv
+import io
 import os
 import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
 from bench.errors import InputError
 from bench.reporting.selection import Selection
-from bench.results.record import Record
+from bench.results.record import Check, Record
 
 RUN_COLUMNS = ("serial", "part", "lot", "station", "operator", "bench", "started", "verdict", "simulated", "run_id")
 CHECK_COLUMNS = (
@@ -47,26 +47,28 @@ _EXCEL_REWRITES = re.compile(
 )
 
 
-@lru_cache(maxsize=4096)
 def as_excel_text(text: str | None) -> str | None:
     return f"'{text}" if text and _EXCEL_REWRITES.fullmatch(text) else text
 
 
-def _cells(record: Record, text: Callable[[str | None], str | None]) -> tuple[Cells, list[Cells]]:
-    """The run's columns, and each check's."""
-    labels = map(text, (record.serial, record.part, record.lot, record.station, record.operator, record.bench))
-    checks = []
-    for each in record.checks:
-        names = text(each.id), text(each.symbol), text(each.table)
-        numbers = each.channel, each.value, each.uncertainty, each.min, each.typ, each.max
-        words = text(each.unit), each.outcome, text(each.reason)
-        checks.append((*names, *numbers, *words, *map(each.conditions.get, CONDITION_COLUMNS)))
-    return (*labels, record.started.isoformat(), record.verdict, record.simulated, text(record.run_id)), checks
+def _run_cells(record: Record) -> Cells:
+    labels = record.serial, record.part, record.lot, record.station, record.operator, record.bench
+    return *labels, record.started.isoformat(), record.verdict, record.simulated, record.run_id
+
+
+def _check_cells(check: Check) -> tuple[Cells, Cells, Cells, Cells]:
+    """In groups, of which all but the second tend to repeat."""
+    return (
+        (check.id, check.symbol, check.table, check.channel),
+        (check.value, check.uncertainty),
+        (check.min, check.typ, check.max, check.unit, check.outcome, check.reason),
+        tuple(map(check.conditions.get, CONDITION_COLUMNS)),
+    )
 
 
 def _rows(record: Record) -> list[Cells]:
-    run, checks = _cells(record, lambda text: text)
-    return [run + check for check in checks]
+    run = _run_cells(record)
+    return [sum(_check_cells(check), run) for check in record.checks]
 
 
 def _frame(rows: list[Cells]) -> pd.DataFrame:
@@ -92,24 +94,36 @@ def load_frame(path: str | os.PathLike[str], simulated: bool | None) -> pd.DataF
 @contextlib.contextmanager
 def csv_writer(path: Path, *, decimal_comma: bool) -> Iterator[Writer]:
     """The byte-order mark is what makes Excel read UTF-8."""
-    delimiter = ";" if decimal_comma else ","
-    lines: list[str] = []
-    formatter = csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter)
+    delimiter, mark = (";", ",") if decimal_comma else (",", ".")
+
+    def number(value: float | None) -> str:
+        return "" if value is None else repr(value).replace(".", mark)
+
+    @lru_cache(maxsize=20_000)
+    def formatted(cells: Cells) -> str:
+        line = io.StringIO()
+        guarded = (as_excel_text(cell) if isinstance(cell, str) else cell for cell in cells)
+        csv.writer(line, delimiter=delimiter).writerow(
+            number(cell) if isinstance(cell, float) else cell for cell in guarded
+        )
+        return line.getvalue().removesuffix("\r\n")
+
     with path.open("w", encoding="utf-8-sig", newline="") as file:
-        file.write(delimiter.join(COLUMNS) + "\r\n")
+        file.write(formatted(COLUMNS) + "\r\n")
 
         def write(record: Record) -> None:
-            run, checks = _cells(record, as_excel_text)
-            if decimal_comma:
-                checks = [
-                    tuple(repr(cell).replace(".", ",") if isinstance(cell, float) else cell for cell in row)
-                    for row in checks
-                ]
-            lines.clear()
-            formatter.writerows([run, *checks])
-            # The run's columns are half of each line, and are formatted once.
-            start = lines[0].removesuffix("\r\n") + delimiter
-            file.write("".join(start + line for line in lines[1:]))
+            run, lines = formatted(_run_cells(record)), []
+            for names, (value, uncertainty), limits, conditions in map(_check_cells, record.checks):
+                groups = (
+                    run,
+                    formatted(names),
+                    number(value),
+                    number(uncertainty),
+                    formatted(limits),
+                    formatted(conditions),
+                )
+                lines.append(delimiter.join(groups) + "\r\n")
+            file.write("".join(lines))
 
         yield write
 

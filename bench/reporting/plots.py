@@ -63,9 +63,12 @@ def parameter_plot(readings: pd.DataFrame, check: Check) -> str:
         channels.legend(fontsize=7, ncols=3)
     for axes in figure.axes:
         axes.tick_params(labelsize=8)
-        axes.yaxis.set_major_locator(MaxNLocator(4))
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=axes is not histogram, min_n_ticks=1))
+        axes.yaxis.set_major_locator(MaxNLocator(3))
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=axes is not histogram, min_n_ticks=1))
         axes.ticklabel_format(useOffset=False)
+        # Placing these by measuring the tick labels is slow.
+        axes.xaxis.set_label_coords(0.5, -0.17)
+        axes.yaxis.set_label_coords(-0.14, 0.5)
     image = io.BytesIO()
     figure.savefig(image, format="png")
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
