@@ -1,5 +1,6 @@
 """A real run that pauses at 17 V, and again while powering down, so that a test can send it signals."""
 
+import signal
 import sys
 import time
 
@@ -25,4 +26,6 @@ class Pauser:
 
 
 if __name__ == "__main__":
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests themselves may be running under nohup.
     sys.exit(run_suite(["--sim", "--part=tlc59731", "--serial=SN1", "--capture=no", *sys.argv[1:]], Pauser()))
