@@ -21,7 +21,6 @@ class Input(IntEnum):
     A2_A3 = 3
     A0 = 4
     A1 = 5
-    A2 = 6
     A3 = 7
 
 

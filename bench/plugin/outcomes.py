@@ -13,16 +13,9 @@ from bench.results.reading import Finding
 
 
 def run_test(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:
+    failed_assertion = None
     try:
-        test()
-        if row.method.means != "scope" and {check.outcome for check in run.checks_of(row)} & {"marginal", "fail"} == {
-            "marginal"
-        }:
-            _measure_again(run, row, test)
-        # Some replies may still be unread, and a NACK among them belongs to this test.
-        run.rig.settle()
-        if any(check.outcome in ("fail", "marginal") for check in run.checks_of(row)):
-            run.rig.doubt_the_bench(silent=row.method.stage == Stage.IDENTITY)
+        failed_assertion = _measure(run, row, test)
     except CannotMeasure as error:
         run.add(new_check(row, "not_measured", str(error)))
         if isinstance(error, SpoiltMeasurement):
@@ -40,14 +33,33 @@ def run_test(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:
             run.forget(row)
         raise
     except (Exception, pytest.fail.Exception) as error:
-        if row.test == USER_TEST and isinstance(error, AssertionError | pytest.fail.Exception):
-            run.add(new_check(row, "fail", f"{row.symbol}: {(str(error).splitlines() or ['an assertion failed'])[0]}"))
-        else:
-            run.fail_bench(f"The test itself crashed: {error_text(error)}", row)
+        run.fail_bench(f"The test itself crashed: {error_text(error)}", row)
         raise
+    if failed_assertion:
+        raise failed_assertion
     if row.test == USER_TEST and not (run.checks_of(row) or row.min or row.typ or row.max):
         run.check(row, Finding(True, "its assertions hold"))
     _conclude(run, row)
+
+
+def _measure(run: DeviceRun, row: Row, test: Callable[[], object]) -> BaseException | None:
+    """Run the test, and doubt the bench before any failure stands. Returns a user's failed assertion."""
+    failed_assertion = None
+    try:
+        test()
+        outcomes = {check.outcome for check in run.checks_of(row)}
+        if row.method.means != "scope" and "marginal" in outcomes and "fail" not in outcomes:
+            _measure_again(run, row, test)
+    except (AssertionError, pytest.fail.Exception) as error:
+        if row.test != USER_TEST:
+            raise
+        failed_assertion = error
+        run.add(new_check(row, "fail", f"{row.symbol}: {(str(error).splitlines() or ['an assertion failed'])[0]}"))
+    # Some replies may still be unread, and a NACK among them belongs to this test.
+    run.rig.settle()
+    if any(check.outcome in ("fail", "marginal") for check in run.checks_of(row)):
+        run.rig.doubt_the_bench(silent=row.method.stage == Stage.IDENTITY)
+    return failed_assertion
 
 
 def _measure_again(run: DeviceRun, row: Row, test: Callable[[], object]) -> None:

@@ -43,6 +43,14 @@ class RelayMeter(Meter):
     def route(self, **changes: Any) -> None:
         self.board.route(self.chip.blank, **changes)
 
+    def in_force(self, conditions: Conditions) -> Conditions:
+        """What `apply` would really set: a row that names only one of VOUT and R_ext keeps the other as it is."""
+        if conditions.vout is not None and conditions.rext is None:
+            return replace(conditions, rext=self.board.routing.rext)
+        if conditions.rext is not None and conditions.vout is None:
+            return replace(conditions, vout=self._vfix or _IDLE_VOLTS)
+        return conditions
+
     def apply(self, conditions: Conditions) -> None:
         self._vdd = conditions.vdd
         rext = (

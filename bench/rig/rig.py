@@ -221,6 +221,8 @@ class Rig:
         )
 
     def _refuse_harm(self, conditions: Conditions, duty: float) -> None:
+        if isinstance(self._meter, RelayMeter):
+            conditions = self._meter.in_force(conditions)
         if problem := refusal(self._part, conditions, self._hardware.settings.temperature, duty):
             raise InterlockError(f"Refused: {problem}. Choose milder conditions.")
 

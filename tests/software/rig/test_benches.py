@@ -199,6 +199,26 @@ def test_harmful_conditions_are_refused(part, conditions, temperature, cause):
     assert cause in refusal(load_part(part), parse_conditions(conditions)[0], temperature)
 
 
+def test_the_interlock_counts_the_rext_that_an_earlier_row_left_connected(simulate, tmp_path):
+    (tmp_path / "test_hot.py").write_text(
+        "import pytest\n@pytest.mark.limit('hot', 'vdd=3V vout=4V', max=45, unit='mA')\n"
+        "def test_hot(row, rig, check):\n    with rig.conditions(row):\n        check(row, rig.output_currents())\n"
+    )
+    run = simulate("tlc5925", "test_hot.py", only=("output_current", "user"))
+    assert (run.virtual.violations, "Refused: the dissipation" in reasons(run.record, "error")) == ([], True)
+
+
+def test_a_users_failed_assertion_also_doubts_the_bench(simulate, tmp_path):
+    (tmp_path / "test_tripped.py").write_text(
+        "import pytest\n@pytest.mark.limit('lit', 'vdd=3V vout=1V rext=1680')\n"
+        "def test_lit(row, rig, chip):\n    with rig.conditions(row):\n"
+        "        rig._hardware.rails.supply.switch_off([2])\n        rig._hardware.clock.sleep(0.3)\n"
+        "        chip.light([0])\n        assert rig.glow().lit\n"
+    )
+    record = simulate("tlc5925", "test_tripped.py", only=("user",)).record
+    assert (record.verdict, "CH2" in reasons(record, "error")) == ("incomplete", True)
+
+
 def test_no_output_lights_outside_conditions_or_at_high_voltage(simulate, tmp_path):
     with pytest.raises(InterlockError):
         with_rig(virtual_hardware(part="tlc5925"), load_part("tlc5925"), lambda rig: rig.chip.light([0]))
